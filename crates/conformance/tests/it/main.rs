@@ -1,0 +1,5 @@
+//! Proves that the suite passes a correct store and catches each broken promise.
+
+mod broken_stores;
+mod faulty;
+mod wrappers;

@@ -1,0 +1,14 @@
+//! The pieces that backends and servers read their settings with, so that all of them spell a
+//! URL, a size or a duration the same way.
+
+mod address;
+mod secret;
+mod tls;
+mod units;
+mod url;
+
+pub use address::Address;
+pub use secret::Secret;
+pub use tls::ClientTls;
+pub use units::{parse_duration, parse_size};
+pub use url::StoreUrl;

@@ -1,0 +1,35 @@
+//! The model that every writeonce backend and protocol shares.
+//!
+//! An [`Entry`] is a [`Key`], opaque [`Bytes`] and a [`Ttl`]. A [`Store`] keeps entries, and by
+//! default never overwrites one ([`WriteMode::Create`]). A miss and a duplicate key are results;
+//! an [`Error`] is always a failure.
+//!
+//! - To write a backend, read [`Store`], then run the `writeonce-conformance` suite on it.
+//! - [`wrap`] has stores that add a time-out, a circuit breaker, a key prefix or measurements to
+//!   any other store.
+//! - [`config`] has the pieces that backends read their settings with.
+
+mod capabilities;
+mod clock;
+pub mod config;
+mod entry;
+mod error;
+mod key;
+mod listing;
+mod store;
+mod ttl;
+mod usage;
+pub mod wrap;
+
+pub use async_trait::async_trait;
+pub use bytes::Bytes;
+
+pub use capabilities::Capabilities;
+pub use clock::{Clock, ManualClock, SystemClock};
+pub use entry::{Entry, PutOutcome, WriteMode};
+pub use error::{BoxError, Error, Result, describe};
+pub use key::Key;
+pub use listing::{Cursor, KeyPage};
+pub use store::{Store, StoreExt};
+pub use ttl::{Ttl, TtlPolicy};
+pub use usage::Usage;

@@ -1,0 +1,127 @@
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::time::Instant;
+
+use super::guard::guard_every_call;
+use crate::{Error, Result};
+
+/// When a [`CircuitBreaker`] opens and closes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct BreakerPolicy {
+    /// The share of failures, from 1 to 100, at which it opens. Default 50.
+    pub failure_percent: u8,
+    /// How many of the latest calls the share is taken over. Default 20.
+    pub window: u16,
+    /// How long it refuses calls once open. Default 1 s.
+    pub open_for: Duration,
+    /// How many calls it then lets through to judge the store again. Default 3.
+    pub trial_calls: u16,
+}
+
+impl Default for BreakerPolicy {
+    fn default() -> Self {
+        Self { failure_percent: 50, window: 20, open_for: Duration::from_secs(1), trial_calls: 3 }
+    }
+}
+
+/// Stops calling a store that keeps failing, and answers [`Error::Unavailable`] at once until
+/// trial calls succeed.
+///
+/// Misses, duplicates and errors that are the [caller's fault](Error::is_callers_fault) count as
+/// successes, so no client can open the breaker for the others. Put a [`Timeout`](super::Timeout)
+/// inside it, so that a stalled store counts as failing.
+#[derive(Debug)]
+pub struct CircuitBreaker<S> {
+    inner: S,
+    policy: BreakerPolicy,
+    state: Mutex<State>,
+}
+
+#[derive(Debug)]
+struct State {
+    phase: Phase,
+    /// Rises with each change of phase, so that a call admitted earlier cannot sway a later phase.
+    generation: u64,
+    /// Whether each of the latest calls of this phase failed.
+    recent: VecDeque<bool>,
+    failures: usize,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Phase {
+    Closed,
+    Open { since: Instant },
+    Trial { since: Instant, admitted: u16 },
+}
+
+impl State {
+    fn enter(&mut self, phase: Phase) {
+        self.phase = phase;
+        self.generation += 1;
+        self.recent.clear();
+        self.failures = 0;
+    }
+}
+
+impl<S> CircuitBreaker<S> {
+    /// Guards `inner`, starting closed.
+    pub fn new(inner: S, policy: BreakerPolicy) -> Self {
+        let state =
+            State { phase: Phase::Closed, generation: 0, recent: VecDeque::new(), failures: 0 };
+        Self { inner, policy, state: Mutex::new(state) }
+    }
+
+    async fn guard<T>(&self, call: impl Future<Output = Result<T>>) -> Result<T> {
+        let generation =
+            self.admit().ok_or_else(|| Error::unavailable("the circuit breaker is open"))?;
+        let result = call.await;
+        self.record(generation, result.as_ref().is_err_and(|error| !error.is_callers_fault()));
+        result
+    }
+
+    fn admit(&self) -> Option<u64> {
+        let mut state = self.state.lock();
+        match state.phase {
+            Phase::Closed => {}
+            Phase::Trial { since, admitted } if admitted < self.policy.trial_calls => {
+                state.phase = Phase::Trial { since, admitted: admitted + 1 };
+            }
+            // A trial whose calls were dropped never ends by itself, so it too is started anew.
+            Phase::Open { since } | Phase::Trial { since, .. } => {
+                if since.elapsed() < self.policy.open_for {
+                    return None;
+                }
+                state.enter(Phase::Trial { since: Instant::now(), admitted: 1 });
+            }
+        }
+        Some(state.generation)
+    }
+
+    fn record(&self, generation: u64, failed: bool) {
+        let mut state = self.state.lock();
+        if state.generation != generation {
+            return;
+        }
+        let on_trial = matches!(state.phase, Phase::Trial { .. });
+        let window = if on_trial { self.policy.trial_calls } else { self.policy.window };
+        let window = usize::from(window.max(1));
+        state.recent.push_back(failed);
+        state.failures += usize::from(failed);
+        if state.recent.len() > window && state.recent.pop_front() == Some(true) {
+            state.failures -= 1;
+        }
+        if state.recent.len() < window {
+            return;
+        }
+        if state.failures * 100 >= window * usize::from(self.policy.failure_percent.clamp(1, 100)) {
+            state.enter(Phase::Open { since: Instant::now() });
+        } else if on_trial {
+            state.enter(Phase::Closed);
+        }
+    }
+}
+
+guard_every_call!(CircuitBreaker);
