@@ -3,12 +3,14 @@
 
 mod address;
 mod secret;
+mod text;
 mod tls;
 mod units;
 mod url;
 
 pub use address::Address;
 pub use secret::Secret;
+pub use text::read_text;
 pub use tls::ClientTls;
 pub use units::{parse_duration, parse_size};
 pub use url::StoreUrl;

@@ -1,0 +1,1 @@
+//! The Aerospike backend of writeonce.

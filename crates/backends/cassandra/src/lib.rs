@@ -1,0 +1,1 @@
+//! The Cassandra and ScyllaDB backend of writeonce.

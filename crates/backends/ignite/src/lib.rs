@@ -1,0 +1,1 @@
+//! The Apache Ignite backend of writeonce.

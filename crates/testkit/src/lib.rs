@@ -1,0 +1,23 @@
+//! Real servers, certificates and fault injection for this workspace's tests.
+//!
+//! Everything listens on loopback, on a port of its own, and stops when it is dropped. Everything
+//! blocks, and panics on failure. A test that needs a server which `scripts/test` installs sits in
+//! a module named `real_<server>` and is marked `#[ignore]`.
+
+pub mod aerospike;
+pub mod cassandra;
+mod certificates;
+pub mod http;
+pub mod ignite;
+pub mod memcached;
+mod ports;
+mod process;
+mod proxy;
+pub mod redis;
+mod wait;
+
+pub use certificates::Certificates;
+pub use ports::{free_port, loopback};
+pub use process::{Process, Restartable, installed};
+pub use proxy::{Fault, Proxy};
+pub use wait::eventually;
