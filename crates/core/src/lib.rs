@@ -5,10 +5,12 @@
 //! an [`Error`] is always a failure.
 //!
 //! - To write a backend, read [`Store`], then run the `writeonce-conformance` suite on it.
+//! - [`artifact`] is the streaming interface, for values of any size.
 //! - [`wrap`] has stores that add a time-out, a circuit breaker, a key prefix or measurements to
 //!   any other store.
 //! - [`config`] has the pieces that backends read their settings with.
 
+pub mod artifact;
 mod capabilities;
 mod clock;
 pub mod config;
