@@ -127,7 +127,8 @@ impl Artifact {
     pub async fn into_bytes(mut self) -> Result<Bytes> {
         let Some(first) = self.reader.read().await? else { return Ok(Bytes::new()) };
         let Some(second) = self.reader.read().await? else { return Ok(first) };
-        let mut data = BytesMut::from_iter([first, second]);
+        let mut data = BytesMut::from(first);
+        data.extend_from_slice(&second);
         while let Some(piece) = self.reader.read().await? {
             data.extend_from_slice(&piece);
         }
