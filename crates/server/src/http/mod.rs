@@ -1,0 +1,20 @@
+//! Request and reply bodies, queries and plain replies, for any protocol over `http` types.
+
+mod body;
+mod peer;
+mod query;
+pub mod reply;
+mod upload;
+
+pub use body::{Body, pieces};
+pub use peer::Peer;
+pub use query::query_value;
+pub use upload::{RequestBody, Upload, UploadError};
+
+/// What every protocol answers with.
+pub type Response = http::Response<Body>;
+
+/// The future of every protocol's `tower::Service`. A protocol answers its failures, so the call
+/// itself cannot fail.
+pub type ResponseFuture =
+    futures_util::future::BoxFuture<'static, Result<Response, std::convert::Infallible>>;

@@ -1,0 +1,42 @@
+//! Replies of the usual shapes.
+
+use http::header::{CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
+use http::{HeaderValue, StatusCode};
+
+use super::{Body, Response};
+
+/// A reply with no body.
+pub fn empty(status: StatusCode) -> Response {
+    let mut response = Response::new(Body::default());
+    *response.status_mut() = status;
+    response
+}
+
+/// A reply of the given media type.
+pub fn typed(status: StatusCode, media_type: HeaderValue, body: impl Into<Body>) -> Response {
+    let mut response = Response::new(body.into());
+    *response.status_mut() = status;
+    response.headers_mut().insert(CONTENT_TYPE, media_type);
+    response
+}
+
+/// A `text/plain` reply.
+pub fn text(status: StatusCode, body: impl Into<Body>) -> Response {
+    typed(status, const { HeaderValue::from_static("text/plain; charset=utf-8") }, body)
+}
+
+/// An `application/json` reply.
+pub fn json(status: StatusCode, body: impl Into<Body>) -> Response {
+    typed(status, const { HeaderValue::from_static("application/json") }, body)
+}
+
+/// A message and a newline, marked so that no browser reads a caller's text in it as a page.
+pub fn error(status: StatusCode, message: impl Into<Vec<u8>>) -> Response {
+    let mut line = message.into();
+    line.push(b'\n');
+    let mut response = text(status, line);
+    response
+        .headers_mut()
+        .insert(X_CONTENT_TYPE_OPTIONS, const { HeaderValue::from_static("nosniff") });
+    response
+}

@@ -1,0 +1,110 @@
+//! HTTP/1.1 on a listener.
+
+use std::convert::Infallible;
+use std::future::poll_fn;
+use std::pin::pin;
+use std::task::Poll;
+use std::time::Duration;
+
+use http::Request;
+use hyper::server::conn::http1::Builder;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::time::timeout;
+use tower_service::Service;
+
+use super::{Limits, Listener, Server, Stopping, TimedBody};
+use crate::http::{Peer, Response};
+
+const TOO_MANY_CONNECTIONS: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\n\
+    content-type: text/plain; charset=utf-8\r\ncontent-length: 21\r\nretry-after: 1\r\n\
+    connection: close\r\n\r\ntoo many connections\n";
+
+/// hyper's own default for a connection's read buffer.
+const BUFFER_BYTES: usize = 408 << 10;
+/// More than a browser behind several proxies sends. hyper's default is 100.
+const MAX_HEADERS: usize = 256;
+
+/// How long the unread rest of a refused request is discarded for, in all and without a byte.
+const LINGER: Duration = Duration::from_secs(10);
+const LINGER_SILENCE: Duration = Duration::from_secs(1);
+
+impl Server {
+    /// Serves HTTP/1.1 on `listener`. Each request has its [`Peer`] in its extensions.
+    pub fn serve_http<S>(&self, listener: Listener, service: S)
+    where
+        S: Service<Request<TimedBody>, Response = Response, Error = Infallible, Future: Send>,
+        S: Clone + Send + Sync + 'static,
+    {
+        let limits = listener.limits;
+        self.serve_tcp(listener, TOO_MANY_CONNECTIONS, move |stream, address, stopping| {
+            converse(stream, Peer::new(address), limits, service.clone(), stopping)
+        });
+    }
+}
+
+async fn converse<S>(
+    mut stream: impl AsyncRead + AsyncWrite + Unpin,
+    peer: Peer,
+    limits: Limits,
+    service: S,
+    mut stopping: Stopping,
+) where
+    S: Service<Request<TimedBody>, Response = Response, Error = Infallible> + Clone,
+{
+    let service = hyper::service::service_fn(move |request: Request<_>| {
+        let mut request = request.map(|body| TimedBody::new(body, &limits));
+        request.extensions_mut().insert(peer.clone());
+        let mut service = service.clone();
+        async move {
+            poll_fn(|cx| service.poll_ready(cx)).await?;
+            service.call(request).await
+        }
+    });
+    let ended = {
+        let mut connection = pin!(
+            Builder::new()
+                .timer(TokioTimer::new())
+                .header_read_timeout(limits.head_timeout)
+                .max_header_size(limits.max_head_bytes)
+                .max_headers(MAX_HEADERS)
+                .max_buf_size(BUFFER_BYTES.max(limits.max_head_bytes))
+                // A client may close its sending side and still wait for the reply.
+                .half_close(true)
+                .serve_connection(TokioIo::new(&mut stream), service)
+        );
+        // Polling this takes a lock that all connections share. So it is polled once, which makes
+        // the shutdown wake this task, and from then on a flag is read.
+        let mut waker = stopping.clone();
+        let mut wake = pin!(waker.wait());
+        poll_fn(|cx| Poll::Ready(wake.as_mut().poll(cx).is_ready())).await;
+        let mut told = false;
+        poll_fn(|cx| {
+            if !told && stopping.now() {
+                told = true;
+                connection.as_mut().graceful_shutdown();
+            }
+            connection.as_mut().poll(cx)
+        })
+        .await
+    };
+    if let Err(error) = &ended {
+        tracing::debug!("a connection ended: {}", writeonce_core::describe(error));
+    }
+    if ended.as_ref().map_or_else(hyper::Error::is_parse, |()| true) {
+        tokio::select! {
+            _ = timeout(LINGER, linger(&mut stream)) => {}
+            () = stopping.wait() => {}
+        }
+    }
+}
+
+/// Closing a socket with unread bytes resets the connection, and a client that is still sending a
+/// refused request would lose the reply that says why. So the rest is read and discarded first.
+async fn linger(stream: &mut (impl AsyncRead + AsyncWrite + Unpin)) {
+    let _ = stream.shutdown().await;
+    let mut discarded = Vec::with_capacity(16 << 10);
+    while let Ok(Ok(1..)) = timeout(LINGER_SILENCE, stream.read_buf(&mut discarded)).await {
+        discarded.clear();
+    }
+}

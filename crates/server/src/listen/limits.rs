@@ -1,0 +1,34 @@
+use std::time::Duration;
+
+use rustix::process::{Resource, getrlimit};
+
+/// What a listener allows its clients.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// Open connections. One more gets 503 and is closed. The default is three quarters of the
+    /// process's limit on open files, which leaves the rest to other listeners and the store, and
+    /// at most 100,000.
+    pub max_connections: usize,
+    /// The request line and headers together. More gets 431. Default 64 KiB.
+    pub max_head_bytes: usize,
+    /// How long a connection may sit idle and then take to send a request's head. Default 75 s.
+    pub head_timeout: Duration,
+    /// How long a client may send nothing of its body, or take nothing of the reply. Default 60 s.
+    pub silence_timeout: Duration,
+    /// How long a whole body may take, however steadily it comes. Default: no limit.
+    pub body_timeout: Option<Duration>,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        let open_files = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
+        Self {
+            max_connections: (open_files / 4 * 3).min(100_000) as usize,
+            max_head_bytes: 64 << 10,
+            head_timeout: Duration::from_secs(75),
+            silence_timeout: Duration::from_secs(60),
+            body_timeout: None,
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! The formats with one `key = value` to a line: properties, dotenv and INI.
+
+use super::value::Value;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Dialect {
+    /// A value runs to the end of the line, quotes and all.
+    Properties,
+    /// A value may be quoted, and a comment may follow it.
+    Quoted,
+}
+
+pub(super) fn parse(text: &str, dialect: Dialect) -> Result<Value, String> {
+    let (mut section, mut pairs) = (String::new(), Vec::new());
+    for (line, number) in text.lines().map(str::trim).zip(1..) {
+        if line.is_empty() || line.starts_with(['#', ';', '!']) {
+            continue;
+        }
+        if let Some(name) = line.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
+            section = if name.eq_ignore_ascii_case("default") {
+                String::new()
+            } else {
+                format!("{name}.")
+            };
+            continue;
+        }
+        let line = line.strip_prefix("export ").unwrap_or(line);
+        let (key, value) =
+            line.split_once(['=', ':']).ok_or(format!("line {number} is not key = value"))?;
+        // Each dialect has escapes of its own, and a wrong guess would change a password.
+        if value.contains('\\') {
+            return Err(format!(
+                "line {number} has a backslash, which this format reads as an escape; use YAML"
+            ));
+        }
+        let value = if dialect == Dialect::Quoted { unquote(value.trim()) } else { value.trim() };
+        pairs.push((format!("{section}{}", key.trim()), Value::Text(value.into())));
+    }
+    Ok(Value::Map(pairs))
+}
+
+fn unquote(value: &str) -> &str {
+    let quoted =
+        ['"', '\''].into_iter().find_map(|quote| value.strip_prefix(quote)?.split_once(quote));
+    let commented = || [" #", " ;"].into_iter().find_map(|mark| value.split_once(mark));
+    quoted
+        .map(|(inside, _)| inside)
+        .or(commented().map(|(before, _)| before.trim_end()))
+        .unwrap_or(value)
+}

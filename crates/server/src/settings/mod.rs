@@ -1,0 +1,276 @@
+//! Settings from variables and a file, typed as loosely as Go's Viper types them.
+//!
+//! A key is written `section.name`. Its variable, which beats the file, is the prefix and the key
+//! in upper case with `_` for `.`. Reading a key is what makes it known, so the warnings about
+//! unknown keys cannot drift from the code.
+
+mod file;
+mod lines;
+mod value;
+mod yaml;
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ffi::OsString;
+use std::fmt::{self, Display};
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use writeonce_core::config::{Secret, parse_duration, parse_size};
+use writeonce_core::{Error, Result};
+
+pub use self::file::find_file;
+use self::value::Value;
+
+/// A file's keys and the environment's variables.
+///
+/// Every getter gives `None` for a key that is unset, null, or set by an empty variable, and
+/// [`Error::Config`] naming the key, the value, its origin and what is allowed for a bad one.
+pub struct Settings {
+    prefix: &'static str,
+    variables: BTreeMap<String, OsString>,
+    path: Option<PathBuf>,
+    /// The file's leaves, by their dotted path in lower case.
+    keys: BTreeMap<String, Value>,
+    known: RefCell<BTreeSet<String>>,
+    /// Keys under these are not reported as unknown.
+    open_sections: RefCell<BTreeSet<String>>,
+}
+
+impl Settings {
+    /// Reads `file`, whose extension gives its format, and keeps those of `variables` whose names
+    /// start with `prefix`.
+    ///
+    /// # Errors
+    /// [`Error::Config`] if the file cannot be read or parsed.
+    pub fn load(
+        file: Option<&Path>,
+        prefix: &'static str,
+        variables: impl IntoIterator<Item = (OsString, OsString)>,
+    ) -> Result<Self> {
+        let variables = variables
+            .into_iter()
+            .filter_map(|(name, value)| Some((name.into_string().ok()?, value)))
+            .filter(|(name, value)| name.starts_with(prefix) && !value.is_empty());
+        Ok(Self {
+            prefix,
+            variables: variables.collect(),
+            path: file.map(Path::to_owned),
+            keys: file.map(file::read).transpose()?.unwrap_or_default(),
+            known: RefCell::default(),
+            open_sections: RefCell::default(),
+        })
+    }
+
+    /// Text. A number becomes its digits.
+    pub fn string(&self, key: &str) -> Result<Option<String>> {
+        self.get(key, "text", Value::to_text)
+    }
+
+    /// Text that is not empty.
+    pub fn non_empty(&self, key: &str) -> Result<Option<String>> {
+        Ok(self.string(key)?.filter(|text| !text.is_empty()))
+    }
+
+    /// A password or token that is not empty. No message shows it.
+    pub fn secret(&self, key: &str) -> Result<Option<Secret>> {
+        Ok(self.non_empty(key)?.map(Secret::from))
+    }
+
+    /// A path that is not empty.
+    pub fn path(&self, key: &str) -> Result<Option<PathBuf>> {
+        Ok(self.non_empty(key)?.map(PathBuf::from))
+    }
+
+    /// A switch.
+    pub fn bool(&self, key: &str) -> Result<Option<bool>> {
+        self.get(key, "true or false", Value::to_bool)
+    }
+
+    /// An integer within `range`.
+    pub fn integer<T>(&self, key: &str, range: RangeInclusive<T>) -> Result<Option<T>>
+    where
+        T: TryFrom<i64> + PartialOrd + Display,
+    {
+        let allowed = format!("an integer from {} to {}", range.start(), range.end());
+        let in_range = |n: i64| T::try_from(n).ok().filter(|n| range.contains(n));
+        self.get(key, &allowed, |value| value.to_integer().and_then(in_range))
+    }
+
+    /// A number within `range`.
+    pub fn float(&self, key: &str, range: RangeInclusive<f64>) -> Result<Option<f64>> {
+        let allowed = format!("a number from {} to {}", range.start(), range.end());
+        self.get(key, &allowed, |value| value.to_float().filter(|n| range.contains(n)))
+    }
+
+    /// A number of bytes above 0, which may have a [unit](parse_size).
+    pub fn size(&self, key: &str) -> Result<Option<u64>> {
+        let allowed = "a number of bytes above 0, or one with K, M, G or T, such as 512M";
+        self.get(key, allowed, |value| parse_size(&value.to_text()?).ok().filter(|&n| n > 0))
+    }
+
+    /// A [duration](parse_duration).
+    pub fn duration(&self, key: &str) -> Result<Option<Duration>> {
+        let allowed = "a number of seconds, or one with ms, s, m, h or d, such as 12h";
+        self.get(key, allowed, |value| parse_duration(&value.to_text()?).ok())
+    }
+
+    /// One of `choices`, spelt exactly so.
+    pub fn choice<T: Clone>(&self, key: &str, choices: &[(&str, T)]) -> Result<Option<T>> {
+        self.choose(key, choices, " (in lower case)", str::eq)
+    }
+
+    /// One of `choices`, in any letter case.
+    pub fn choice_in_any_case<T: Clone>(
+        &self,
+        key: &str,
+        choices: &[(&str, T)],
+    ) -> Result<Option<T>> {
+        self.choose(key, choices, "", str::eq_ignore_ascii_case)
+    }
+
+    fn choose<T: Clone>(
+        &self,
+        key: &str,
+        choices: &[(&str, T)],
+        rule: &str,
+        same: fn(&str, &str) -> bool,
+    ) -> Result<Option<T>> {
+        let names: Vec<_> = choices.iter().map(|(name, _)| *name).collect();
+        self.get(key, &format!("one of {}{rule}", names.join(", ")), |value| {
+            let text = value.to_text()?;
+            let chosen = choices.iter().find(|(name, _)| same(name, text.trim()));
+            chosen.map(|(_, choice)| choice.clone())
+        })
+    }
+
+    /// A list, or one text split at commas. Items are trimmed, and empty ones dropped.
+    pub fn list(&self, key: &str) -> Result<Vec<String>> {
+        Ok(self.get(key, "a list, or text with commas", Value::to_list)?.unwrap_or_default())
+    }
+
+    /// A map, a list of one-entry maps, or text such as `a=1,b=2`. Names may come in lower case.
+    /// No message shows the values.
+    pub fn map(&self, key: &str) -> Result<Vec<(String, String)>> {
+        const ALLOWED: &str = "a map of names to text";
+        self.skip(key);
+        let pairs = match self.lookup(key)? {
+            Some(value) => value.to_pairs(),
+            None => {
+                self.under(key).map(|(name, value)| Some((name.into(), value.to_text()?))).collect()
+            }
+        };
+        pairs.ok_or_else(|| self.error(key, format!("must be {ALLOWED}")))
+    }
+
+    /// Declares a section whose keys are known without being read, such as that of a backend which
+    /// was not chosen.
+    pub fn skip(&self, section: &str) {
+        self.open_sections.borrow_mut().insert(format!("{section}."));
+    }
+
+    /// Whether the file or a variable sets anything under `section`.
+    pub fn mentions(&self, section: &str) -> bool {
+        let variable = self.variable_of(&format!("{section}."));
+        self.under(section).next().is_some()
+            || self.variables.keys().any(|name| name.starts_with(&variable))
+    }
+
+    /// An error about `key`, which says where it was set. `problem` continues the sentence.
+    pub fn error(&self, key: &str, problem: impl Display) -> Error {
+        let variable = self.variable_of(key);
+        Error::Config(match &self.path {
+            _ if self.variables.contains_key(&variable) => {
+                format!("{key} (set by {variable}) {problem}")
+            }
+            Some(path) if self.keys.contains_key(key) => {
+                format!("{key} (in {}) {problem}", path.display())
+            }
+            _ => format!("{key} {problem}"),
+        })
+    }
+
+    /// Ends the reading, with a warning for each key and variable that nothing read.
+    ///
+    /// # Errors
+    /// [`Error::Config`] if the file gives a plain value where a section belongs.
+    pub fn finish(&self) -> Result<Vec<String>> {
+        let (known, open) = (self.known.borrow(), self.open_sections.borrow());
+        let mut warnings = Vec::new();
+        for key in self.keys.keys().filter(|key| !known.contains(*key)) {
+            let section = format!("{key}.");
+            if let Some(inner) = known.iter().find(|known| known.starts_with(&section)) {
+                return Err(
+                    self.error(key, format!("must be a section, with keys such as {inner}"))
+                );
+            }
+            if !open.iter().any(|open| section.starts_with(open)) {
+                warnings.push(unknown("key", key, known.iter().cloned()));
+            }
+        }
+        let names: Vec<_> = known.iter().map(|key| self.variable_of(key)).collect();
+        for name in self.variables.keys().filter(|name| !names.contains(name)) {
+            if !open.iter().any(|open| name.starts_with(&self.variable_of(open))) {
+                warnings.push(unknown("variable", name, names.iter().cloned()));
+            }
+        }
+        Ok(warnings)
+    }
+
+    /// Every key that was read so far.
+    pub fn known_keys(&self) -> Vec<String> {
+        self.known.borrow().iter().cloned().collect()
+    }
+
+    fn variable_of(&self, key: &str) -> String {
+        format!("{}{}", self.prefix, key.to_ascii_uppercase().replace(['.', '-'], "_"))
+    }
+
+    fn under(&self, section: &str) -> impl Iterator<Item = (&str, &Value)> {
+        self.keys.iter().filter_map(move |(key, value)| {
+            Some((key.strip_prefix(section)?.strip_prefix('.')?, value))
+        })
+    }
+
+    fn lookup(&self, key: &str) -> Result<Option<Value>> {
+        self.known.borrow_mut().insert(key.into());
+        match self.variables.get(&self.variable_of(key)).map(|text| text.to_str()) {
+            Some(Some(text)) => Ok(Some(Value::Text(text.into()))),
+            Some(None) => Err(self.error(key, "is not UTF-8")),
+            None => Ok(self.keys.get(key).cloned()),
+        }
+    }
+
+    fn get<T>(
+        &self,
+        key: &str,
+        allowed: &str,
+        convert: impl Fn(&Value) -> Option<T>,
+    ) -> Result<Option<T>> {
+        let section = || self.under(key).next().map(|_| Value::Map(Vec::new()));
+        let Some(value) = self.lookup(key)?.or_else(section) else { return Ok(None) };
+        // Any plain value is valid text, so this never shows a secret.
+        let bad = || self.error(key, format!("is {value}, but must be {allowed}"));
+        convert(&value).map(Some).ok_or_else(bad)
+    }
+}
+
+fn unknown(kind: &str, name: &str, known: impl Iterator<Item = String>) -> String {
+    let last = |name: &str| name.rsplit('.').next().unwrap_or_default().to_owned();
+    let nearest = known
+        .map(|known| (strsim::damerau_levenshtein(name, &known), known))
+        // A key at the wrong level of indentation is far from its place, but ends the same.
+        .filter(|(distance, known)| *distance <= name.len() / 3 || last(known) == last(name))
+        .min();
+    match nearest {
+        Some((_, nearest)) => format!("unknown {kind} {name} is ignored; did you mean {nearest}?"),
+        None => format!("unknown {kind} {name} is ignored"),
+    }
+}
+
+impl fmt::Debug for Settings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Settings").field("path", &self.path).finish_non_exhaustive()
+    }
+}

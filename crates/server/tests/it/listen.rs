@@ -1,0 +1,165 @@
+use std::convert::Infallible;
+use std::io::Read;
+use std::net::TcpStream;
+use std::time::Duration;
+
+use futures_util::stream;
+use http::{Request, StatusCode};
+use tokio::runtime::Runtime;
+use writeonce_core::Bytes;
+use writeonce_server::http::{Body, Peer, Response, Upload, reply};
+use writeonce_server::listen::{ConnectionCounters, Limits, Listener, Server, TimedBody};
+use writeonce_testkit::http::{Connection, call};
+use writeonce_testkit::{eventually, loopback};
+
+const BRIEF: Duration = Duration::from_millis(300);
+const HALF_A_POST: &[u8] =
+    b"POST / HTTP/1.1\r\nContent-Length: 1000\r\nExpect: 100-continue\r\n\r\n";
+
+async fn answer(request: Request<TimedBody>) -> Result<Response, Infallible> {
+    let peer = request.extensions().get::<Peer>().unwrap().as_header().clone();
+    Ok(match request.uri().path() {
+        "/peer" => reply::text(StatusCode::OK, peer.as_bytes().to_vec()),
+        "/endless" => {
+            let pieces = stream::repeat_with(|| Ok(Bytes::from_static(&[0; 1 << 16])));
+            reply::text(StatusCode::OK, Body::stream(1 << 40, pieces))
+        }
+        _ => match Upload::new(request.into_body()).rest(1000).await {
+            Ok(body) => reply::text(StatusCode::OK, body),
+            Err(error) => reply::error(error.status(), error.to_string()),
+        },
+    })
+}
+
+struct Running {
+    runtime: Runtime,
+    server: Server,
+    port: u16,
+    counters: ConnectionCounters,
+}
+
+fn start(set: impl FnOnce(&mut Limits)) -> Running {
+    let (runtime, server, counters) =
+        (Runtime::new().unwrap(), Server::default(), ConnectionCounters::default());
+    let mut limits = Limits::default();
+    set(&mut limits);
+    let port = runtime.block_on(async {
+        let listener = Listener::bind(Some("localhost"), writeonce_testkit::free_port()).unwrap();
+        let port = listener.address().port();
+        server.serve_http(
+            listener.with_limits(limits).with_counters(counters.clone()),
+            tower::service_fn(answer),
+        );
+        port
+    });
+    Running { runtime, server, port, counters }
+}
+
+/// A connection whose request the server has begun to serve.
+fn half_sent(port: u16) -> Connection {
+    let mut connection = Connection::open(port);
+    connection.send(HALF_A_POST).unwrap();
+    assert_eq!(connection.read_head().unwrap().status, 100);
+    connection
+}
+
+#[test]
+fn pipelined_and_chunked_requests_share_a_connection() {
+    let running = start(|_| {});
+    let mut connection = Connection::open(running.port);
+    let chunked =
+        "POST / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n1\r\na\r\n2\r\nbc\r\n0\r\n\r\n";
+    connection.send(format!("{chunked}GET /peer HTTP/1.1\r\n\r\n").as_bytes()).unwrap();
+    assert_eq!(connection.read_reply().unwrap().summary(), (200, "abc"));
+    assert!(connection.read_reply().unwrap().text().starts_with("127.0.0.1:"));
+    assert_eq!((running.counters.total(), running.counters.active()), (1, 1));
+}
+
+#[test]
+fn a_port_in_use_is_named() {
+    let running = start(|_| {});
+    let _inside = running.runtime.enter();
+    let message = Listener::bind(Some("127.0.0.1"), running.port).unwrap_err().to_string();
+    assert!(
+        message.starts_with(&format!("cannot listen on 127.0.0.1:{}: ", running.port)),
+        "{message}"
+    );
+}
+
+#[test]
+fn a_client_that_sends_everything_first_still_reads_the_refusal() {
+    let running = start(|limits| limits.max_head_bytes = 10_000);
+    assert_eq!(call(running.port, "POST /", &[], &vec![0; 32 << 20]).status, 413);
+    assert_eq!(call(running.port, "GET /", &[("cookie", &"c".repeat(8 << 20))], b"").status, 431);
+    assert_eq!(call(running.port, "GET /", &[("cookie", &"c".repeat(9000))], b"").status, 200);
+}
+
+#[test]
+fn a_slow_head_and_an_idle_connection_are_closed() {
+    let running = start(|limits| limits.head_timeout = BRIEF);
+    for sent in ["", "GET / HTTP/1.1\r\nHost: "] {
+        let mut connection = Connection::open(running.port);
+        connection.send(sent.as_bytes()).unwrap();
+        assert!(connection.closes());
+    }
+}
+
+#[test]
+fn a_silent_body_gets_408() {
+    let running = start(|limits| limits.silence_timeout = BRIEF);
+    assert_eq!(half_sent(running.port).read_reply().unwrap().status, 408);
+}
+
+#[test]
+fn a_trickling_body_gets_408() {
+    let running = start(|limits| limits.body_timeout = Some(BRIEF));
+    let mut connection = half_sent(running.port);
+    for _ in 0..20 {
+        let _ = connection.send(b"x");
+        std::thread::sleep(BRIEF / 10);
+    }
+    assert_eq!(connection.read_reply().unwrap().status, 408);
+}
+
+#[test]
+fn a_client_that_stops_reading_is_closed() {
+    let running = start(|limits| limits.silence_timeout = BRIEF);
+    let mut connection = Connection::open(running.port);
+    connection.send(b"GET /endless HTTP/1.1\r\n\r\n").unwrap();
+    eventually("it is closed", || (running.counters.total(), running.counters.active()) == (1, 0));
+}
+
+#[test]
+fn one_connection_too_many_gets_503_until_one_closes() {
+    let running = start(|limits| limits.max_connections = 2);
+    let held = [half_sent(running.port), half_sent(running.port)];
+    let refused = Connection::open(running.port).read_reply().unwrap();
+    assert_eq!(refused.summary(), (503, "too many connections\n"));
+    drop(held);
+    eventually("a client is served", || {
+        Connection::open(running.port)
+            .try_call("GET /", &[], b"")
+            .is_ok_and(|reply| reply.status == 200)
+    });
+}
+
+#[test]
+fn shutdown_finishes_requests_in_flight_and_closes_the_rest() {
+    let Running { runtime, server, port, .. } = start(|_| {});
+    let (mut busy, mut idle) = (half_sent(port), Connection::open(port));
+    assert_eq!(idle.call("GET /", &[], b"").status, 200);
+    let finished = runtime.spawn(server.shut_down(Duration::from_secs(60)));
+    assert!(idle.closes());
+    eventually("the port is closed", || TcpStream::connect(loopback(port)).is_err());
+    busy.send(&[b'x'; 1000]).unwrap();
+    assert_eq!(busy.read_reply().unwrap().body.len(), 1000);
+    assert_eq!(busy.stream().read(&mut [0]).unwrap(), 0);
+    assert!(runtime.block_on(finished).unwrap());
+}
+
+#[test]
+fn shutdown_gives_up_on_a_stalled_request() {
+    let Running { runtime, server, port, .. } = start(|_| {});
+    let _stalled = half_sent(port);
+    assert!(!runtime.block_on(server.shut_down(BRIEF)));
+}

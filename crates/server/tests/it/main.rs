@@ -1,0 +1,4 @@
+//! The server crate, through its public interface.
+
+mod listen;
+mod settings;
