@@ -1,0 +1,7 @@
+//! The formats, as pure functions of bytes.
+
+pub(crate) mod json;
+pub(crate) mod request;
+pub(crate) mod response;
+pub(crate) mod stored;
+mod string;

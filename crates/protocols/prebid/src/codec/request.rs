@@ -1,0 +1,190 @@
+//! The body of `POST /cache`, decoded as Go decodes it into its structs.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::json::{Scan, Scanner};
+use super::stored::Format;
+
+/// A put's fields are inside the body's object, the `puts` array and the put's own object.
+const FIELD_DEPTH: usize = 3;
+
+/// One put as it was sent, not yet validated.
+#[derive(Debug, Default)]
+pub(crate) struct Put<'a> {
+    pub(crate) kind: Cow<'a, str>,
+    pub(crate) key: Cow<'a, str>,
+    /// The source text of `value`, or nothing if the field is absent.
+    pub(crate) value: &'a [u8],
+    pub(crate) ttl_seconds: Option<i64>,
+    /// Prebid Cache Java's older name for the TTL, if it is a positive integer.
+    pub(crate) expiry: Option<i64>,
+    /// Where the value already lies in [`Batch::texts`] as XML.
+    xml: Option<Range<usize>>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Batch<'a> {
+    /// The puts, but never more than the caller's limit.
+    pub(crate) puts: Vec<Put<'a>>,
+    /// How many were sent.
+    pub(crate) count: usize,
+    /// The values with their type prefix, back to back, so that a batch costs one allocation.
+    pub(crate) texts: Vec<u8>,
+}
+
+impl Put<'_> {
+    /// Where this put's uncompressed stored form lies in `texts`, having put it there if need be.
+    /// `None` if the format is XML and the value is no string.
+    pub(crate) fn text(&self, format: Format, texts: &mut Vec<u8>) -> Option<Range<usize>> {
+        match format {
+            Format::Xml => {
+                self.xml.clone().or_else(|| append_xml(&mut Scanner::new(self.value), texts).ok())
+            }
+            Format::Json => {
+                let start = texts.len();
+                texts.extend_from_slice(format.name().as_bytes());
+                texts.extend_from_slice(self.value);
+                Some(start..texts.len())
+            }
+        }
+    }
+}
+
+fn append_xml(scanner: &mut Scanner<'_>, texts: &mut Vec<u8>) -> Scan<Range<usize>> {
+    let start = texts.len();
+    texts.extend_from_slice(Format::Xml.name().as_bytes());
+    scanner.append_string(texts).map(|()| start..texts.len())
+}
+
+/// Decodes a body. Puts past `max_puts` are checked and counted, but not kept.
+pub(crate) fn parse(body: &[u8], max_puts: usize) -> Scan<Batch<'_>> {
+    let mut scanner = Scanner::new(body);
+    let mut batch = Batch { puts: Vec::new(), count: 0, texts: Vec::with_capacity(body.len()) };
+    if !body.starts_with(b"{\0") && scanner.eat(b'{') {
+        scanner.members(|scanner, name| {
+            if is_named(name, "puts") {
+                read_puts(scanner, &mut batch, max_puts)
+            } else {
+                scanner.skip_value(1)
+            }
+        })?;
+    } else if !scanner.eat_word("null") {
+        return scanner.fail(why_not_an_object(body));
+    }
+    if scanner.peek().is_some() {
+        return scanner.fail("more text after the JSON object");
+    }
+    batch.puts.truncate(batch.count);
+    Ok(batch)
+}
+
+fn why_not_an_object(body: &[u8]) -> &'static str {
+    match body.trim_ascii_start() {
+        [] => "an empty body",
+        [0xef, 0xbb, 0xbf, ..] => "a byte-order mark, which JSON does not allow,",
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [0, ..] | [_, 0, ..] => {
+            "UTF-16 or UTF-32 instead of UTF-8"
+        }
+        [0x1f, 0x8b, ..] => "gzip data, which this server does not unpack,",
+        _ => "expected an object such as {\"puts\":[...]}",
+    }
+}
+
+/// Go matches names in any letter case, by Unicode's folding, in which the long s is an `s` and
+/// the Kelvin sign a `k`.
+fn is_named(given: &str, name: &str) -> bool {
+    let fold = |c: char| match c {
+        '\u{17f}' => 's',
+        '\u{212a}' => 'k',
+        c => c.to_ascii_lowercase(),
+    };
+    given.eq_ignore_ascii_case(name)
+        || (!given.is_ascii() && given.chars().map(fold).eq(name.chars()))
+}
+
+/// A repeated `puts` is merged into the earlier one by index, as Go does by reusing its slice.
+fn read_puts<'a>(scanner: &mut Scanner<'a>, batch: &mut Batch<'a>, max_puts: usize) -> Scan {
+    batch.count = 0;
+    if scanner.eat(b'[') {
+        scanner.items(|scanner| {
+            let index = batch.count;
+            batch.count += 1;
+            if index == batch.puts.len() && index < max_puts {
+                batch.puts.push(Put::default());
+            }
+            read_put(
+                scanner,
+                batch.puts.get_mut(index).unwrap_or(&mut Put::default()),
+                index,
+                &mut batch.texts,
+            )
+        })?;
+    } else if !scanner.eat_word("null") {
+        return scanner.wrong_type("puts must be an array".into());
+    }
+    if batch.count == 0 {
+        batch.puts.clear();
+    }
+    Ok(())
+}
+
+fn read_put<'a>(
+    scanner: &mut Scanner<'a>,
+    put: &mut Put<'a>,
+    index: usize,
+    texts: &mut Vec<u8>,
+) -> Scan {
+    if scanner.eat_word("null") {
+        return Ok(());
+    }
+    if !scanner.eat(b'{') {
+        return scanner.wrong_type(format!("puts[{index}] must be an object"));
+    }
+    let string = |scanner: &mut Scanner<'a>, field: &str| match scanner.peek() {
+        Some(b'"') => scanner.string(),
+        _ => scanner.wrong_type(format!("puts[{index}].{field} must be a string")),
+    };
+    scanner.members(|scanner, name| {
+        if is_named(name, "value") {
+            read_value(scanner, put, texts)?;
+        } else if scanner.eat_word("null") {
+            // Null leaves any other field as it was.
+        } else if is_named(name, "type") {
+            put.kind = string(scanner, "type")?;
+        } else if is_named(name, "key") {
+            put.key = string(scanner, "key")?;
+        } else if is_named(name, "ttlseconds") {
+            let start = Scanner { text: scanner.text, at: scanner.at };
+            put.ttl_seconds = read_integer(scanner)?;
+            if put.ttl_seconds.is_none() {
+                return start.fail(format!("puts[{index}].ttlseconds must be a 64-bit integer"));
+            }
+        } else if is_named(name, "expiry") {
+            put.expiry = read_integer(scanner)?.filter(|&seconds| seconds > 0);
+        } else {
+            scanner.skip_value(FIELD_DEPTH)?;
+        }
+        Ok(())
+    })
+}
+
+/// Clients send `type` before `value`, so XML is usually unescaped in the pass that finds its end.
+fn read_value<'a>(scanner: &mut Scanner<'a>, put: &mut Put<'a>, texts: &mut Vec<u8>) -> Scan {
+    put.xml = None;
+    put.value = scanner.source(|scanner| {
+        if put.kind == Format::Xml.name() && scanner.peek() == Some(b'"') {
+            put.xml = Some(append_xml(scanner, texts)?);
+            Ok(())
+        } else {
+            scanner.skip_value(FIELD_DEPTH)
+        }
+    })?;
+    Ok(())
+}
+
+/// Reads any value, and gives it if it is written as an integer.
+fn read_integer(scanner: &mut Scanner<'_>) -> Scan<Option<i64>> {
+    let source = scanner.source(|scanner| scanner.skip_value(FIELD_DEPTH))?;
+    Ok(std::str::from_utf8(source).ok().and_then(|digits| digits.parse().ok()))
+}

@@ -1,0 +1,32 @@
+//! The Prebid Cache API as a `tower::Service` over any [`Store`](writeonce_core::Store).
+//!
+//! ```
+//! use tower::ServiceExt;
+//! use writeonce_memory::MemoryStore;
+//! use writeonce_prebid::{Prebid, PrebidConfig};
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let prebid = Prebid::new(MemoryStore::default(), PrebidConfig::default());
+//! let body = String::from(r#"{"puts":[{"type":"xml","value":"<VAST/>"}]}"#);
+//! let reply = prebid.oneshot(http::Request::post("/cache").body(body)?).await?;
+//! assert_eq!(reply.status(), 200);
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! Replies, stored entries and metric names are those of Prebid Cache Go.
+
+mod cache;
+mod codec;
+mod config;
+mod edge;
+mod get;
+mod metrics;
+mod post;
+mod routes;
+mod service;
+
+pub use config::{Compression, PrebidConfig};
+pub use metrics::Metrics;
+pub use service::Prebid;

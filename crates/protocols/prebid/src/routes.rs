@@ -1,0 +1,82 @@
+//! Which route a request is for, and what Go's router answers when it is for none.
+
+use http::header::{ALLOW, LOCATION};
+use http::{HeaderValue, Method, StatusCode, Uri};
+use percent_encoding::percent_decode_str;
+use writeonce_server::http::{Response, reply};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Route {
+    Cache,
+    Index,
+    Status,
+    Version,
+    Health,
+    Healthcheck,
+    Ready,
+}
+
+const ROUTES: [(&str, Route); 7] = [
+    ("/cache", Route::Cache),
+    ("/", Route::Index),
+    ("/status", Route::Status),
+    ("/version", Route::Version),
+    ("/health", Route::Health),
+    ("/healthcheck", Route::Healthcheck),
+    ("/ready", Route::Ready),
+];
+
+fn named(path: &str) -> Option<Route> {
+    ROUTES.iter().find(|(known, _)| *known == path).map(|&(_, route)| route)
+}
+
+/// The route that takes this request, or the reply to give instead.
+pub(crate) fn resolve(method: &Method, uri: &Uri, writable: bool) -> Result<Route, Box<Response>> {
+    let takes_post = |route| route == Route::Cache && writable;
+    let takes = |route| method == Method::GET || (method == Method::POST && takes_post(route));
+    let decoded = || percent_decode_str(uri.path()).decode_utf8_lossy();
+    let instead = match named(uri.path()).or_else(|| named(&decoded())) {
+        Some(route) if takes(route) => return Ok(route),
+        Some(route) => wrong_method(method, takes_post(route)),
+        None if method == Method::OPTIONS && uri == "*" => reply::empty(StatusCode::OK),
+        None => match tidy(&decoded()) {
+            path if named(&path).is_some_and(takes) => redirect(method, &path, uri.query()),
+            _ => reply::error(StatusCode::NOT_FOUND, "404 page not found"),
+        },
+    };
+    Err(Box::new(instead))
+}
+
+fn wrong_method(method: &Method, takes_post: bool) -> Response {
+    let mut response = match *method {
+        Method::OPTIONS => reply::empty(StatusCode::OK),
+        _ => reply::error(StatusCode::METHOD_NOT_ALLOWED, "Method Not Allowed"),
+    };
+    let allowed = if takes_post { "GET, OPTIONS, POST" } else { "GET, OPTIONS" };
+    response.headers_mut().insert(ALLOW, HeaderValue::from_static(allowed));
+    response
+}
+
+/// The path in lower case, without doubled or trailing slashes and without `.` and `..`.
+fn tidy(path: &str) -> String {
+    let mut segments = Vec::new();
+    for segment in path.split('/') {
+        match segment {
+            "" | "." => {}
+            ".." => drop(segments.pop()),
+            _ => segments.push(segment),
+        }
+    }
+    format!("/{}", segments.join("/").to_ascii_lowercase())
+}
+
+/// 307 makes a client repeat its POST, as Prebid Server does when its base URL ends in a slash.
+fn redirect(method: &Method, path: &str, query: Option<&str>) -> Response {
+    let is_get = method == Method::GET;
+    let status =
+        if is_get { StatusCode::MOVED_PERMANENTLY } else { StatusCode::TEMPORARY_REDIRECT };
+    let target = query.map_or_else(|| path.to_owned(), |query| format!("{path}?{query}"));
+    let mut response = reply::empty(status);
+    response.headers_mut().extend(HeaderValue::try_from(target).ok().map(|to| (LOCATION, to)));
+    response
+}
