@@ -1,0 +1,83 @@
+//! The settings of the Prebid service itself.
+
+use std::time::Duration;
+
+use writeonce::prebid::{Compression, PrebidConfig};
+use writeonce::{Result, Ttl, TtlPolicy};
+use writeonce_server::settings::Settings;
+
+use crate::backend::Chosen;
+
+const COMPRESSIONS: [(&str, Compression); 2] =
+    [("snappy", Compression::Snappy), ("none", Compression::None)];
+/// Go's counts are signed 64-bit integers.
+const ANY_COUNT: std::ops::RangeInclusive<u64> = 0..=i64::MAX as u64;
+
+pub(super) fn read(
+    settings: &Settings,
+    backend: &Chosen,
+    warnings: &mut Vec<String>,
+) -> Result<PrebidConfig> {
+    let mut config = PrebidConfig::default();
+    let as_usize = |number: u64| usize::try_from(number).unwrap_or(usize::MAX);
+    let count = |key| Ok::<_, writeonce::Error>(settings.integer(key, ANY_COUNT)?.map(as_usize));
+
+    set(&mut config.index_response, settings.string("index_response")?);
+    set(&mut config.status_response, settings.string("status_response")?);
+    set(&mut config.revision, option_env!("WRITEONCE_REVISION").map(String::from));
+    set(&mut config.allow_public_write, settings.bool("routes.allow_public_write")?);
+    let java_spelling = settings.bool("cache.allow-external-uuid")?;
+    set(
+        &mut config.allow_setting_keys,
+        settings.bool("request_limits.allow_setting_keys")?.or(java_spelling),
+    );
+    set(&mut config.max_num_values, count("request_limits.max_num_values")?);
+    set(
+        &mut config.max_size_bytes,
+        count("request_limits.max_size_bytes")?.map(|n| (n > 0).then_some(n)),
+    );
+    config.max_body_bytes = settings.size("request_limits.max_body_bytes")?.map(as_usize);
+    set(&mut config.ttl, ttl_cap(settings, backend, warnings)?.map(TtlPolicy::capped_at));
+    set(
+        &mut config.referer_sampling_rate,
+        settings.float("request_logging.referer_sampling_rate", 0.0..=1.0)?,
+    );
+    config.compression =
+        settings.choice("compression.type", &COMPRESSIONS)?.unwrap_or(backend.compression);
+    set(
+        &mut config.store_timeout,
+        settings.integer("backend.timeout_ms", 1..=600_000)?.map(Duration::from_millis),
+    );
+
+    // Go treats a negative rate as 0.
+    let rate = settings.integer("rate_limiter.num_requests", i64::MIN..=i64::MAX)?;
+    set(&mut config.rate_limit, rate.map(|rate| Some(rate.max(0).unsigned_abs())));
+    if settings.bool("rate_limiter.enabled")? == Some(false) {
+        config.rate_limit = None;
+    }
+    Ok(config)
+}
+
+fn set<T>(field: &mut T, value: Option<T>) {
+    if let Some(value) = value {
+        *field = value;
+    }
+}
+
+/// As in Go, a backend's own cap lowers `max_ttl_seconds`, except where that is 0.
+fn ttl_cap(
+    settings: &Settings,
+    backend: &Chosen,
+    warnings: &mut Vec<String>,
+) -> Result<Option<Ttl>> {
+    const KEY: &str = "request_limits.max_ttl_seconds";
+    let given = settings.integer(KEY, ANY_COUNT)?;
+    let Some(cap) = Ttl::from_secs(given.unwrap_or(3600)) else { return Ok(None) };
+    let Some((key, lower)) = backend.ttl_cap.filter(|&(_, lower)| lower < cap) else {
+        return Ok(Some(cap));
+    };
+    if given.is_some() {
+        warnings.push(format!("{KEY} is {cap:?}, but {key} limits every TTL to {lower:?}"));
+    }
+    Ok(Some(lower))
+}

@@ -1,0 +1,21 @@
+//! The `prebid-cache` binary, as its operators and clients see it.
+
+#[cfg(feature = "disk")]
+mod disk;
+mod harness;
+mod limits;
+mod memory;
+mod metrics;
+#[allow(dead_code, reason = "which scenarios are used depends on the features")]
+mod on_store;
+#[cfg(feature = "aerospike")]
+mod real_aerospike;
+#[cfg(feature = "cassandra")]
+mod real_cassandra;
+#[cfg(feature = "ignite")]
+mod real_ignite;
+#[cfg(feature = "memcached")]
+mod real_memcached;
+#[cfg(feature = "redis")]
+mod real_redis;
+mod startup;

@@ -1,0 +1,1 @@
+//! `prebid-cache` on ignite.
