@@ -45,19 +45,25 @@ macro_rules! ensure {
 }
 pub(crate) use ensure;
 
-#[derive(Clone)]
-pub(crate) struct Probe {
-    pub(crate) store: Arc<dyn Store>,
+pub(crate) struct Probe<S: ?Sized = dyn Store> {
+    pub(crate) store: Arc<S>,
     /// A second handle on the same data, or the first one again.
-    pub(crate) peer: Arc<dyn Store>,
+    pub(crate) peer: Arc<S>,
     pub(crate) clock: Option<ManualClock>,
     pub(crate) fill_bytes: usize,
     /// Is in every key of one case, and in no other key.
     pub(crate) tag: String,
 }
 
-impl Probe {
-    pub(crate) fn new(store: Arc<dyn Store>) -> Self {
+impl<S: ?Sized> Clone for Probe<S> {
+    fn clone(&self) -> Self {
+        let (store, peer) = (self.store.clone(), self.peer.clone());
+        Self { store, peer, clock: self.clock.clone(), tag: self.tag.clone(), ..*self }
+    }
+}
+
+impl<S: ?Sized> Probe<S> {
+    pub(crate) fn new(store: Arc<S>) -> Self {
         Self { peer: store.clone(), store, clock: None, fill_bytes: 1 << 20, tag: String::new() }
     }
 
@@ -66,7 +72,7 @@ impl Probe {
     }
 
     /// One of the two handles, by turns.
-    pub(crate) fn handle(&self, turn: usize) -> Arc<dyn Store> {
+    pub(crate) fn handle(&self, turn: usize) -> Arc<S> {
         Arc::clone(if turn.is_multiple_of(2) { &self.store } else { &self.peer })
     }
 
@@ -80,7 +86,9 @@ impl Probe {
             None => tokio::time::sleep(time).await,
         }
     }
+}
 
+impl Probe {
     pub(crate) async fn put(
         &self,
         key: &Key,

@@ -1,4 +1,6 @@
-/// One promise of [`Store`](writeonce_core::Store), whose documentation gives its full text.
+/// One promise of [`Store`](writeonce_core::Store) or of
+/// [`ArtifactStore`](writeonce_core::artifact::ArtifactStore), whose documentation gives its full
+/// text. Those from [`WholeOrAbsent`](Self::WholeOrAbsent) on concern artifacts only.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Promise {
@@ -34,4 +36,26 @@ pub enum Promise {
     Listing,
     /// A working store answers a ping.
     Ping,
+    /// An upload shows at its commit and not before. One that fails changes no key and is freed.
+    WholeOrAbsent,
+    /// A damaged artifact is a miss or a failed read, and then its key is free.
+    NeverWrongBytes,
+    /// An artifact's keys are independent, and its data is stored once and freed with the last.
+    KeyByKey,
+    /// A reader gets the artifact that it opened, or an error.
+    SteadyReads,
+    /// Every key up to the limit is carried, and a longer one is a miss.
+    AnyKey,
+    /// A writer or a reader holds a few MiB at most.
+    BoundedMemory,
+    /// An artifact is described by its size, metadata, times and kind.
+    Description,
+    /// A reader goes on from where it was told to.
+    Seek,
+    /// A commit past a limit, or a size that is wrong or can never fit, is refused.
+    Limits,
+    /// A tally counts the live artifacts by kind, or is declared unsupported.
+    Tally,
+    /// A collection removes and counts what its policy names, and harms nothing else.
+    Collect,
 }

@@ -2,7 +2,8 @@ use std::fmt;
 
 use crate::Promise;
 
-/// What a run of the [`Suite`](crate::Suite) found. `Display` gives a line per finding.
+/// What a run of the [`Suite`](crate::Suite) or the [`ArtifactSuite`](crate::ArtifactSuite)
+/// found. `Display` gives a line per finding.
 #[derive(Clone, Debug, Default)]
 #[must_use = "call `assert_kept`, or the test cannot fail"]
 pub struct Report {

@@ -1,17 +1,12 @@
 use std::fmt;
 use std::sync::Arc;
-use std::time::Duration;
 
 use futures_util::FutureExt;
-use futures_util::future::{BoxFuture, join_all};
+use futures_util::future::BoxFuture;
 use writeonce_core::{ManualClock, Store};
 
-use crate::cases::{self, Case};
-use crate::probe::{Probe, Verdict};
-use crate::{Promise, Report};
-
-/// A case that takes longer has hung.
-const CASE_LIMIT: Duration = Duration::from_secs(120);
+use crate::probe::Probe;
+use crate::{Promise, Report, cases};
 
 /// The conformance suite, set up for one store.
 pub struct Suite {
@@ -60,44 +55,17 @@ impl Suite {
     /// Runs every case. It needs a tokio runtime with the time driver; a multi-threaded one makes
     /// the races harder.
     pub async fn run(self) -> Report {
-        let mut verdicts = Vec::new();
-        let start = |&(promise, case): &Case| judge(promise, case(self.probe.fresh()));
-        if self.probe.clock.is_some() {
-            for case in cases::TIMED {
-                verdicts.push(start(case).await);
-            }
-        } else {
-            verdicts.extend(join_all(cases::TIMED.iter().map(start)).await);
-        }
-        for case in cases::UNTIMED {
-            verdicts.push(start(case).await);
-        }
-
         let mut report = Report::default();
+        report.try_timed(&self.probe, cases::TIMED).await;
+        report.try_each(&self.probe, cases::UNTIMED).await;
         if let Some(outage) = self.outage {
             let case = cases::failures_are_errors(self.probe.fresh(), outage);
-            verdicts.push(judge(Promise::HonestFailure, case.boxed()).await);
+            report.try_one(Promise::HonestFailure, case.boxed()).await;
         } else {
             report.untested.push((Promise::HonestFailure, "it needs `Suite::with_outage`"));
         }
-        for (promise, verdict) in verdicts {
-            match verdict {
-                Ok(()) => report.passed += 1,
-                Err(finding) => report.failures.push((promise, finding.0)),
-            }
-        }
         report
     }
-}
-
-/// Runs a case as a task of its own, so that a panic or a hang fails that case alone.
-async fn judge(promise: Promise, case: BoxFuture<'static, Verdict>) -> (Promise, Verdict) {
-    let verdict = match tokio::spawn(tokio::time::timeout(CASE_LIMIT, case)).await {
-        Ok(Ok(verdict)) => verdict,
-        Ok(Err(_)) => Err(format!("the case did not end within {CASE_LIMIT:?}").into()),
-        Err(panic) => Err(panic.into()),
-    };
-    (promise, verdict)
 }
 
 impl fmt::Debug for Suite {

@@ -10,7 +10,7 @@ use crate::probe::{LONG, Probe, Verdict, ensure, entry, show, text};
 const ROUNDS: usize = 40;
 
 /// Drops `call` at one of its first four waits, a different one each round.
-async fn abandon(mut call: impl Future + Unpin, round: usize) {
+pub(crate) async fn abandon(mut call: impl Future + Unpin, round: usize) {
     let mut waits_left = round % 4;
     poll_fn(|cx| {
         if std::pin::Pin::new(&mut call).poll(cx).is_ready() || waits_left == 0 {

@@ -31,7 +31,7 @@ pub(super) async fn acknowledged_writes_are_kept(probe: Probe) -> Verdict {
 }
 
 /// The answer to a call, or `None` for an error or a stall: both are honest during an outage.
-async fn answer<T>(call: impl Future<Output = Result<T>>) -> Option<T> {
+pub(crate) async fn answer<T>(call: impl Future<Output = Result<T>>) -> Option<T> {
     tokio::time::timeout(Duration::from_secs(1), call).await.ok()?.ok()
 }
 

@@ -7,9 +7,9 @@ use writeonce_core::Ttl;
 
 use crate::probe::{LONG, Probe, Verdict, ensure};
 
-pub(super) const SHORT: Ttl = Ttl::at_least(Duration::from_secs(4));
-const STILL_ALIVE: Duration = Duration::from_millis(1500);
-pub(super) const SURELY_GONE: Duration = Duration::from_millis(5200);
+pub(crate) const SHORT: Ttl = Ttl::at_least(Duration::from_secs(4));
+pub(crate) const STILL_ALIVE: Duration = Duration::from_millis(1500);
+pub(crate) const SURELY_GONE: Duration = Duration::from_millis(5200);
 
 pub(super) async fn lives_for_its_ttl_and_no_longer(probe: Probe) -> Verdict {
     let key = probe.key("short")?;
@@ -70,12 +70,15 @@ pub(super) async fn reads_do_not_extend_life(probe: Probe) -> Verdict {
     probe.expect_miss(&key, "past its TTL, having been read all along").await
 }
 
-pub(super) async fn long_ttls_are_not_misread(probe: Probe) -> Verdict {
+/// Past memcached's 30 days, 32-bit milliseconds, the year 2038 and signed 32-bit seconds.
+pub(crate) fn long_ttls() -> impl Iterator<Item = Ttl> {
     const DAY: u64 = 86_400;
-    // Past memcached's 30 days, 32-bit milliseconds, the year 2038 and signed 32-bit seconds.
     let finite = [31 * DAY, 50 * DAY, 15 * 365 * DAY, (1 << 31) + 1, u64::from(u32::MAX) - 1];
-    let ttls = finite.map(crate::probe::seconds).into_iter().chain([Ttl::FOREVER]);
-    let entries = ttls.map(|ttl| Ok((probe.key(format!("{ttl:?}"))?, ttl)));
+    finite.map(crate::probe::seconds).into_iter().chain([Ttl::FOREVER])
+}
+
+pub(super) async fn long_ttls_are_not_misread(probe: Probe) -> Verdict {
+    let entries = long_ttls().map(|ttl| Ok((probe.key(format!("{ttl:?}"))?, ttl)));
     let entries = entries.collect::<Verdict<Vec<_>>>()?;
     let verdict = async {
         for (key, ttl) in &entries {

@@ -1,25 +1,14 @@
 mod batches;
-mod dropped;
-mod failure;
+pub(crate) mod dropped;
+pub(crate) mod failure;
 mod keys;
-mod lifetime;
+pub(crate) mod lifetime;
 mod listing;
-mod races;
+pub(crate) mod races;
 mod values;
 
-use futures_util::future::BoxFuture;
-
 pub(crate) use self::failure::failures_are_errors;
-use crate::Promise;
-use crate::probe::{Probe, Verdict};
-
-pub(crate) type Case = (Promise, fn(Probe) -> BoxFuture<'static, Verdict>);
-
-macro_rules! cases {
-    ($($promise:ident: $case:path,)+) => {
-        &[$((Promise::$promise, |probe| Box::pin($case(probe)))),+]
-    };
-}
+use crate::runner::{Case, cases};
 
 /// Cases that let time pass. They are light, so that on the real clock they can all wait at once.
 pub(crate) const TIMED: &[Case] = cases![

@@ -4,15 +4,18 @@ use std::sync::Arc;
 
 use futures_util::future::try_join_all;
 use tokio::sync::Barrier;
-use writeonce_core::{PutOutcome, Result, Store, WriteMode};
+use writeonce_core::{PutOutcome, Result, WriteMode};
 
 use crate::probe::{LONG, Probe, Verdict, ensure, entry, show, text};
 
-const RACERS: usize = 8;
+pub(crate) const RACERS: usize = 8;
 const ROUNDS: usize = 25;
 
 /// Starts `RACERS` calls together, and gives the numbers of those that answered `true`.
-async fn winners<F>(probe: &Probe, call: impl Fn(Arc<dyn Store>, usize) -> F) -> Verdict<Vec<usize>>
+pub(crate) async fn winners<S: ?Sized, F>(
+    probe: &Probe<S>,
+    call: impl Fn(Arc<S>, usize) -> F,
+) -> Verdict<Vec<usize>>
 where
     F: Future<Output = Result<bool>> + Send + 'static,
 {
