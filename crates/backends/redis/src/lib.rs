@@ -1,1 +1,41 @@
-//! The Redis backend of writeonce.
+//! The Redis backend of writeonce: one server, a Cluster, or a group behind Sentinel.
+//!
+//! ```no_run
+//! use writeonce_core::{Key, Store, StoreExt, Ttl};
+//! use writeonce_redis::{RedisConfig, RedisStore};
+//!
+//! # async fn example() -> writeonce_core::Result<()> {
+//! let config = RedisConfig::from_url("redis://:password@127.0.0.1:6379/0".parse()?)?;
+//! let store = RedisStore::connect(config).await?;
+//! let key = Key::new("ad")?;
+//! let outcome = store.create(&key, "<VAST/>".into(), Ttl::from_secs(300).unwrap()).await?;
+//! println!("{outcome:?}: {:?}", store.get(&key).await?);
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! An entry is a Redis string under its bare key, written with `SET key value EX ttl NX`.
+//!
+//! All callers share a few connections to each server. A task per connection sends the commands
+//! of concurrent callers in one write, and replaces the connection when it breaks or goes silent.
+//! The tasks run on the runtime that called [`RedisStore::connect`], and end with the last clone
+//! of the store.
+//!
+//! The Redis client takes its cryptography from rustls's process-wide default provider. With TLS
+//! on, `connect` installs ring as that default unless the program has installed one.
+
+mod cluster;
+mod command;
+mod config;
+mod dial;
+mod error;
+mod lane;
+mod listing;
+mod node;
+mod sentinel;
+mod servers;
+mod slots;
+mod store;
+
+pub use config::{RedisConfig, Sentinels, Topology};
+pub use store::RedisStore;

@@ -1,0 +1,84 @@
+use deadpool_redis::redis::{Cmd, FromRedisValue, Value, cmd};
+use writeonce_core::config::Address;
+use writeonce_core::{Entry, Key, Result, WriteMode};
+
+use crate::error::rejected;
+
+/// Room for a command's name and options.
+const WORDS_BYTES: usize = 24;
+
+/// A command that is not yet encoded, so that queueing it or sending it again copies no value.
+#[derive(Clone)]
+pub(crate) enum Command {
+    Get(Key),
+    Set(Entry, WriteMode),
+    Delete(Key),
+    /// One that names no key and changes no data.
+    Other(Box<Cmd>),
+}
+
+impl Command {
+    pub(crate) fn other(name: &str, arguments: &[&str]) -> Self {
+        let mut command = cmd(name);
+        command.arg(arguments);
+        Self::Other(Box::new(command))
+    }
+
+    pub(crate) fn key(&self) -> &[u8] {
+        match self {
+            Self::Get(key) | Self::Set(Entry { key, .. }, _) | Self::Delete(key) => key.as_bytes(),
+            Self::Other(_) => &[],
+        }
+    }
+
+    /// About how many bytes it takes.
+    pub(crate) fn size(&self) -> usize {
+        let value = if let Self::Set(entry, _) = self { entry.value.len() } else { 0 };
+        WORDS_BYTES + self.key().len() + value
+    }
+
+    pub(crate) fn encode(&self) -> Cmd {
+        let start = |name: &str| {
+            let mut command = Cmd::with_capacity(6, self.size());
+            command.arg(name).arg(self.key());
+            command
+        };
+        match self {
+            Self::Get(_) => start("GET"),
+            Self::Delete(_) => start("DEL"),
+            Self::Other(command) => Cmd::clone(command),
+            Self::Set(entry, mode) => {
+                let mut command = start("SET");
+                command.arg(&entry.value[..]);
+                if let Some(seconds) = entry.ttl.as_secs() {
+                    command.arg("EX").arg(seconds);
+                }
+                if *mode == WriteMode::Create {
+                    command.arg("NX");
+                }
+                command
+            }
+        }
+    }
+
+    /// Passes a reply that is one of this command's results, and makes an error of any other.
+    pub(crate) fn accept(&self, reply: &Value, from: &Address) -> Result<()> {
+        match (self, reply) {
+            (_, Value::ServerError(_)) => Err(rejected(from, reply)),
+            (Self::Get(_), Value::BulkString(_) | Value::Nil)
+            | (Self::Set(..), Value::Okay)
+            | (Self::Set(_, WriteMode::Create), Value::Nil)
+            | (Self::Delete(_), Value::Int(_))
+            | (Self::Other(_), _) => Ok(()),
+            _ => Err(rejected(from, reply)),
+        }
+    }
+}
+
+/// Converts a reply. The client's own message is dropped, since it quotes the reply.
+pub(crate) fn parse<T: FromRedisValue>(reply: Value, from: &Address) -> Result<T> {
+    if matches!(reply, Value::ServerError(_)) {
+        return Err(rejected(from, &reply));
+    }
+    T::from_redis_value(reply).map_err(|_| rejected(from, &Value::Nil))
+}

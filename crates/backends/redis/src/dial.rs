@@ -1,0 +1,164 @@
+//! Opening a connection, and checking one.
+//!
+//! deadpool-redis's single-server manager opens every connection. Its cluster and sentinel
+//! managers take no certificates or time-outs, and the cluster one resends writes blindly.
+
+use std::path::Path;
+use std::time::Duration;
+
+use deadpool::managed::Manager as _;
+use deadpool_redis::Manager;
+use deadpool_redis::redis::aio::MultiplexedConnection;
+use deadpool_redis::redis::io::tcp::TcpSettings;
+use deadpool_redis::redis::{
+    AsyncConnectionConfig, Client, ClientTlsConfig, ConnectionAddr, IntoConnectionInfo,
+    RedisConnectionInfo, RedisError, RedisResult, TlsCertificates, Value, cmd,
+};
+use rustls::crypto::CryptoProvider;
+use writeonce_core::config::{Address, ClientTls, Secret, read_text};
+use writeonce_core::{Result, describe};
+
+use crate::error::{Failure, without_arguments, wording};
+use crate::{RedisConfig, Sentinels, Topology};
+
+/// How to connect to any server of one kind.
+#[derive(Clone)]
+pub(crate) struct Dialer {
+    login: RedisConnectionInfo,
+    tls: Option<Tls>,
+    connect_timeout: Duration,
+    /// A master that sentinels have demoted still answers, with stale data.
+    pub(crate) masters_only: bool,
+    pub(crate) connections: usize,
+    pub(crate) reply_timeout: Duration,
+}
+
+#[derive(Clone)]
+struct Tls {
+    certificates: TlsCertificates,
+    insecure: bool,
+}
+
+/// What a check found.
+pub(crate) enum Health {
+    Good,
+    /// It is a replica, and a master is needed.
+    Demoted,
+    /// It answers with this error.
+    Refusing(String),
+    Broken(String),
+}
+
+impl Dialer {
+    pub(crate) fn new(config: &RedisConfig) -> Result<Self> {
+        Ok(Self {
+            login: login(config.user.as_deref(), config.password.as_ref()).set_db(config.db.into()),
+            tls: config.tls.as_ref().map(Tls::load).transpose()?,
+            connect_timeout: config.connect_timeout,
+            masters_only: matches!(config.topology, Topology::Sentinel(_)),
+            connections: config.connections,
+            reply_timeout: config.reply_timeout,
+        })
+    }
+
+    pub(crate) fn for_sentinels(&self, sentinels: &Sentinels) -> Self {
+        let login = login(sentinels.user.as_deref(), sentinels.password.as_ref());
+        Self { login, masters_only: false, connections: 1, ..self.clone() }
+    }
+
+    /// A connection that is logged in and has passed a [`check`].
+    pub(crate) async fn dial(&self, address: &Address) -> Result<MultiplexedConnection, Failure> {
+        let attempt = async {
+            let unsent = |error| Failure::Unsent(cause(&error));
+            let connection =
+                self.manager(address).map_err(unsent)?.create().await.map_err(unsent)?;
+            match check(connection.clone(), self.masters_only).await {
+                Health::Good => Ok(connection),
+                Health::Demoted => Err(Failure::Unsent("it is not a master".into())),
+                Health::Refusing(cause) | Health::Broken(cause) => Err(Failure::Unsent(cause)),
+            }
+        };
+        let silent = Failure::Silent("no answer to a new connection within connect_timeout");
+        tokio::time::timeout(self.connect_timeout, attempt).await.unwrap_or(Err(silent))
+    }
+
+    fn manager(&self, address: &Address) -> RedisResult<Manager> {
+        let (host, port) = (address.host().to_owned(), address.port());
+        let target = match self.tls {
+            Some(Tls { insecure, .. }) => {
+                ConnectionAddr::TcpTls { host, port, insecure, tls_params: None }
+            }
+            None => ConnectionAddr::Tcp(host, port),
+        };
+        let mut info = target
+            .into_connection_info()?
+            .set_redis_settings(self.login.clone())
+            .set_tcp_settings(TcpSettings::default().set_nodelay(true));
+        if let Some(tls) = &self.tls {
+            let client = Client::build_with_tls(info, tls.certificates.clone())?;
+            info = client.get_connection_info().clone();
+        }
+        // The client's time-outs would cost a timer per write, and leave a silent connection in use.
+        let options =
+            AsyncConnectionConfig::new().set_connection_timeout(None).set_response_timeout(None);
+        Manager::new_with_config(info, options)
+    }
+}
+
+fn login(user: Option<&str>, password: Option<&Secret>) -> RedisConnectionInfo {
+    // Proxies and older servers do not know `CLIENT SETINFO`.
+    let info = RedisConnectionInfo::default().set_skip_set_lib_name();
+    match (user, password.map(Secret::expose)) {
+        // Without a password the client would skip the login, and act as the default user.
+        (Some(user), password) => info.set_username(user).set_password(password.unwrap_or("")),
+        (None, Some(password)) => info.set_password(password),
+        (None, None) => info,
+    }
+}
+
+impl Tls {
+    fn load(tls: &ClientTls) -> Result<Self> {
+        // The client cannot be handed this configuration, but building it names a bad file.
+        writeonce_client_tls::client_config(tls)?;
+        if CryptoProvider::get_default().is_none() {
+            // The client panics without one. If another thread was first, its provider serves.
+            let _ = writeonce_client_tls::crypto_provider().install_default();
+        }
+        let read = |path: Option<&Path>| {
+            path.map(|path| read_text(path).map(String::into_bytes)).transpose()
+        };
+        let client_tls = read(tls.cert_file.as_deref())?
+            .zip(read(tls.key_file.as_deref())?)
+            .map(|(client_cert, client_key)| ClientTlsConfig { client_cert, client_key });
+        let root_cert = read(tls.ca_file.as_deref().filter(|_| !tls.insecure_skip_verify))?;
+        Ok(Self {
+            certificates: TlsCertificates { client_tls, root_cert },
+            insecure: tls.insecure_skip_verify,
+        })
+    }
+}
+
+/// Sends `PING`, or `ROLE` where only a master will do. The manager's own check adds `UNWATCH`,
+/// which proxies and narrow ACLs refuse, and does not look at the role.
+pub(crate) async fn check(mut connection: MultiplexedConnection, masters_only: bool) -> Health {
+    let question = cmd(if masters_only { "ROLE" } else { "PING" });
+    match connection.send_packed_command(&question).await {
+        Err(error) => Health::Broken(cause(&error)),
+        // `ROLE` is an administrator's command. Without it, a demotion shows as `READONLY`.
+        Ok(Value::ServerError(error))
+            if masters_only && matches!(error.code(), "NOPERM" | "ERR") =>
+        {
+            Health::Good
+        }
+        Ok(Value::ServerError(error)) => Health::Refusing(wording(&error)),
+        Ok(Value::Array(role)) => match role.first() {
+            Some(Value::BulkString(name)) if name == b"master" => Health::Good,
+            _ => Health::Demoted,
+        },
+        Ok(_) => Health::Good,
+    }
+}
+
+pub(crate) fn cause(error: &RedisError) -> String {
+    without_arguments(&describe(error))
+}

@@ -1,0 +1,51 @@
+use deadpool_redis::redis::{ServerError, Value};
+use writeonce_core::Error;
+use writeonce_core::config::Address;
+
+/// Why commands got no reply. It is text, so that every caller of one write can have a copy.
+#[derive(Clone, Debug)]
+pub(crate) enum Failure {
+    /// They were not sent.
+    Unsent(String),
+    /// The connection broke. They may have been run.
+    Broken(String),
+    /// Time ran out. They may have been run, or may yet be.
+    Silent(&'static str),
+}
+
+impl Failure {
+    pub(crate) fn at(self, address: &Address) -> Error {
+        match self {
+            Self::Unsent(cause) | Self::Broken(cause) => Error::unavailable(at(address, &cause)),
+            Self::Silent(cause) => Error::timeout(at(address, cause)),
+        }
+    }
+}
+
+pub(crate) fn at(address: &Address, cause: &str) -> String {
+    format!("Redis at {address}: {cause}")
+}
+
+/// Redis quotes the arguments of a command that it does not know: a value, or a password.
+pub(crate) fn without_arguments(message: &str) -> String {
+    message.split(", with args").next().unwrap_or_default().to_owned()
+}
+
+pub(crate) fn wording(error: &ServerError) -> String {
+    without_arguments(&format!("{} {}", error.code(), error.details().unwrap_or_default()))
+}
+
+/// The error for a reply that is not one of its command's results.
+pub(crate) fn rejected(address: &Address, reply: &Value) -> Error {
+    let Value::ServerError(error) = reply else {
+        return Error::backend(at(address, "the reply does not fit the command"));
+    };
+    let cause = at(address, &wording(error));
+    match error.code() {
+        "OOM" => Error::Full(cause.into()),
+        "BUSY" | "CLUSTERDOWN" | "LOADING" | "MASTERDOWN" | "MISCONF" | "NOREPLICAS"
+        | "READONLY" | "TRYAGAIN" => Error::unavailable(cause),
+        "ASK" | "MOVED" => Error::backend(format!("{cause} (configure this store as a cluster)")),
+        _ => Error::backend(cause),
+    }
+}

@@ -1,0 +1,118 @@
+use std::fmt;
+use std::sync::Arc;
+
+use deadpool_redis::redis::Value;
+use tokio::task::JoinSet;
+use writeonce_core::{
+    Bytes, Capabilities, Cursor, Entry, Error, Key, KeyPage, PutOutcome, Result, Store, WriteMode,
+    async_trait,
+};
+
+use crate::command::Command;
+use crate::dial::Dialer;
+use crate::servers::Servers;
+use crate::{RedisConfig, listing};
+
+/// The longest key or value that Redis takes by default. It hangs up on a longer one.
+const MAX_STRING_BYTES: usize = 512 << 20;
+
+/// A [`Store`] in Redis. Clones share their connections.
+#[derive(Clone)]
+pub struct RedisStore {
+    servers: Arc<Servers>,
+    /// Stops the task that follows changes of master when the last clone is dropped.
+    _watcher: Arc<JoinSet<()>>,
+}
+
+impl RedisStore {
+    /// Connects, logs in and proves that every master serves. It needs a tokio runtime with the
+    /// I/O and time drivers.
+    ///
+    /// # Errors
+    /// [`Error::Config`] for a wrong setting or an unusable certificate file. Otherwise the
+    /// error's source names the address and the cause.
+    pub async fn connect(config: RedisConfig) -> Result<Self> {
+        config.validate()?;
+        let dialer = Arc::new(Dialer::new(&config)?);
+        let attempt = || Servers::connect(config.topology.clone(), dialer.clone());
+        let servers = Arc::new(match attempt().await {
+            // `connect_timeout` is short for quick recovery, and a machine that is starting is busy.
+            Err(Error::Timeout(_)) => attempt().await?,
+            result => result?,
+        });
+        let (mut watcher, watched) = (JoinSet::new(), servers.clone());
+        watcher.spawn(async move { watched.watch().await });
+        Ok(Self { servers, _watcher: Arc::new(watcher) })
+    }
+
+    async fn run(&self, command: Command) -> Result<Value> {
+        let mut replies = self.servers.run([command].into()).await?;
+        replies.pop().ok_or_else(|| Error::backend("Redis sent no reply"))
+    }
+}
+
+fn check_key(key: &Key) -> Result<()> {
+    if key.as_bytes().len() > MAX_STRING_BYTES {
+        return Err(Error::invalid_key("a key in Redis is at most 512 MiB"));
+    }
+    Ok(())
+}
+
+fn outcome(reply: Value) -> PutOutcome {
+    if matches!(reply, Value::Okay) { PutOutcome::Stored } else { PutOutcome::AlreadyExists }
+}
+
+#[async_trait]
+impl Store for RedisStore {
+    async fn get(&self, key: &Key) -> Result<Option<Bytes>> {
+        check_key(key)?;
+        match self.run(Command::Get(key.clone())).await? {
+            Value::BulkString(value) => Ok(Some(value.into())),
+            _ => Ok(None),
+        }
+    }
+
+    async fn put(&self, entry: Entry, mode: WriteMode) -> Result<PutOutcome> {
+        self.check(&entry)?;
+        self.run(Command::Set(entry, mode)).await.map(outcome)
+    }
+
+    async fn delete(&self, key: &Key) -> Result<bool> {
+        check_key(key)?;
+        Ok(matches!(self.run(Command::Delete(key.clone())).await?, Value::Int(1)))
+    }
+
+    async fn put_many(&self, entries: Vec<Entry>, mode: WriteMode) -> Result<Vec<PutOutcome>> {
+        entries.iter().try_for_each(|entry| self.check(entry))?;
+        if entries.is_empty() {
+            return Ok(Vec::new());
+        }
+        let commands = entries.into_iter().map(|entry| Command::Set(entry, mode)).collect();
+        Ok(self.servers.run(commands).await?.into_iter().map(outcome).collect())
+    }
+
+    fn check(&self, entry: &Entry) -> Result<()> {
+        check_key(&entry.key)?;
+        self.capabilities().check(entry)
+    }
+
+    fn capabilities(&self) -> Capabilities {
+        Capabilities::default().with_listing().with_max_value_bytes(MAX_STRING_BYTES)
+    }
+
+    async fn ping(&self) -> Result<()> {
+        self.servers.ping().await
+    }
+
+    async fn list(&self, prefix: &str, cursor: Option<Cursor>) -> Result<KeyPage> {
+        listing::page(&self.servers, prefix, cursor).await
+    }
+}
+
+impl fmt::Debug for RedisStore {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let masters: Vec<_> =
+            self.servers.masters().iter().map(|m| m.address.to_string()).collect();
+        f.debug_struct("RedisStore").field("masters", &masters).finish_non_exhaustive()
+    }
+}
