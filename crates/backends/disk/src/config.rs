@@ -1,0 +1,50 @@
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use writeonce_core::config::StoreUrl;
+use writeonce_core::{Clock, Result, SystemClock};
+
+/// The settings of a [`DiskStore`](crate::DiskStore).
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct DiskConfig {
+    /// The store's own directory, on a local file system. It is made if it is missing.
+    pub dir: PathBuf,
+    /// The cap on the space allocated under `dir`, at least [`Self::MIN_BYTES`]. Default: none.
+    pub max_bytes: Option<u64>,
+    /// Whether a change reaches the device before it is acknowledged, so that it survives a power
+    /// loss. It survives the death of the process either way. Default: off.
+    pub fsync: bool,
+    /// What TTLs and ages are counted by.
+    pub clock: Arc<dyn Clock>,
+}
+
+impl DiskConfig {
+    /// The lowest cap. Below it, directories and the index would leave no room for data.
+    pub const MIN_BYTES: u64 = 64 << 10;
+
+    /// A store in `dir`, with every default.
+    pub fn new(dir: impl Into<PathBuf>) -> Self {
+        let clock = Arc::new(SystemClock::default());
+        Self { dir: dir.into(), max_bytes: None, fsync: false, clock }
+    }
+
+    /// Reads `disk:///absolute/path`, with the options `max_bytes=10G` and `fsync=true`.
+    ///
+    /// # Errors
+    /// [`Error::Config`](writeonce_core::Error::Config) for any other part or option.
+    pub fn from_url(mut url: StoreUrl) -> Result<Self> {
+        let path = url.take_path();
+        if path.is_empty() || !url.take_hosts().is_empty() {
+            return Err(url.error("write an absolute path after disk://, as in disk:///var/cache"));
+        }
+        let mut config = Self::new(path);
+        config.max_bytes = url.take_size("max_bytes")?;
+        if config.max_bytes.is_some_and(|bytes| bytes < Self::MIN_BYTES) {
+            return Err(url.error("max_bytes must be at least 64K"));
+        }
+        config.fsync = url.take("fsync")?.unwrap_or(false);
+        url.finish()?;
+        Ok(config)
+    }
+}

@@ -1,0 +1,252 @@
+//! The store's directory: whose it is, the lock on it, and the names in it.
+
+use std::ffi::CStr;
+use std::fs::{File, TryLockError};
+use std::io::{self, ErrorKind};
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use rustix::fs::{self, AtFlags, Mode, OFlags, Stat};
+use rustix::io::Errno;
+use writeonce_core::{Error, Result};
+
+/// The format's version is a directory's name, which no damage to a file can change.
+const HOME: &str = "writeonce-disk-v1";
+const HOME_STEM: &str = "writeonce-disk-v";
+pub(crate) const INDEX: &str = "writeonce-disk-v1/index";
+pub(crate) const NEXT_INDEX: &str = "writeonce-disk-v1/index.new";
+pub(crate) const SHARDS: usize = 256;
+/// A process that was just killed may hold its lock for a moment more.
+const LOCK_PATIENCE: Duration = Duration::from_secs(1);
+
+/// The name of an artifact's file. Keys have no part in it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Name {
+    pub(crate) id: u64,
+    /// How many of its keys are struck. Striking one thus shows in a listing of the directory.
+    pub(crate) struck: u16,
+}
+
+impl Name {
+    /// The `struck` of a file that was removed, and is only kept for its readers.
+    pub(crate) const ORPHAN: u16 = u16::MAX;
+
+    pub(crate) fn new(id: u64) -> Self {
+        Self { id, struck: 0 }
+    }
+
+    pub(crate) fn shard(self) -> u8 {
+        (self.id >> 56) as u8
+    }
+
+    pub(crate) fn path(self) -> FilePath {
+        let mut path = *b"writeonce-disk-v1/ss/iiiiiiiiiiiiiiii-kkkk\0";
+        let hex = |digits: &mut [u8], value: u64| {
+            for (place, digit) in digits.iter_mut().rev().enumerate() {
+                *digit = b"0123456789abcdef"[(value >> (4 * place)) as usize & 15];
+            }
+        };
+        hex(&mut path[18..20], self.shard().into());
+        hex(&mut path[21..37], self.id);
+        hex(&mut path[38..42], self.struck.into());
+        if self.struck == 0 {
+            path[37] = 0;
+        }
+        FilePath(path)
+    }
+
+    fn parse(text: &str) -> Option<Self> {
+        let (id, struck) = text.split_once('-').unwrap_or((text, "0"));
+        let id = u64::from_str_radix(id, 16).ok()?;
+        let name = Self { id, struck: u16::from_str_radix(struck, 16).ok()? };
+        (&name.path().get().to_bytes()[21..] == text.as_bytes()).then_some(name)
+    }
+}
+
+/// A path from the root, made without allocating because every read needs one.
+pub(crate) struct FilePath([u8; 43]);
+
+impl FilePath {
+    pub(crate) fn get(&self) -> &CStr {
+        CStr::from_bytes_until_nul(&self.0).unwrap_or_default()
+    }
+}
+
+fn shard_path(shard: u8) -> String {
+    format!("{HOME}/{shard:02x}")
+}
+
+pub(crate) fn allocated(stat: &Stat) -> u64 {
+    u64::try_from(stat.st_blocks).unwrap_or(0) * 512
+}
+
+/// Takes "no such file" for success.
+fn unless_missing(result: rustix::io::Result<()>) -> io::Result<()> {
+    match result {
+        Err(Errno::NOENT) => Ok(()),
+        other => Ok(other?),
+    }
+}
+
+/// A directory that this process has to itself.
+pub(crate) struct Directory {
+    pub(crate) root: File,
+    pub(crate) fsync: bool,
+    unsynced: [AtomicBool; SHARDS],
+    syncing: Mutex<()>,
+}
+
+impl Directory {
+    /// Locks `path`, and makes it a store if it is empty. What it refuses, it leaves untouched.
+    pub(crate) fn claim(path: &Path, fsync: bool) -> Result<Self> {
+        let unusable = |why: io::Error| refusal(path, why);
+        std::fs::create_dir_all(path).map_err(unusable)?;
+        let root = File::open(path).map_err(unusable)?;
+        let deadline = Instant::now() + LOCK_PATIENCE;
+        while let Err(why) = root.try_lock() {
+            match why {
+                TryLockError::Error(why) => return Err(unusable(why)),
+                TryLockError::WouldBlock if Instant::now() >= deadline => {
+                    return Err(refusal(path, "it is in use by another process, which locks it"));
+                }
+                TryLockError::WouldBlock => std::thread::sleep(Duration::from_millis(10)),
+            }
+        }
+        check_contents(path)?;
+        let this = Self {
+            root,
+            fsync,
+            unsynced: std::array::from_fn(|_| AtomicBool::new(false)),
+            syncing: Mutex::new(()),
+        };
+        this.make_directory(HOME, ".").map_err(unusable)?;
+        fs::accessat(&this.root, HOME, fs::Access::WRITE_OK, AtFlags::empty())
+            .map_err(|why| unusable(why.into()))?;
+        Ok(this)
+    }
+
+    fn make_directory(&self, path: &str, parent: &str) -> io::Result<()> {
+        match fs::mkdirat(&self.root, path, Mode::from_raw_mode(0o777)) {
+            Ok(()) if self.fsync => self.open(parent, OFlags::RDONLY)?.sync_all(),
+            Ok(()) | Err(Errno::EXIST) => Ok(()),
+            Err(why) => Err(why.into()),
+        }
+    }
+
+    pub(crate) fn open(&self, path: impl rustix::path::Arg, flags: OFlags) -> io::Result<File> {
+        let mode = Mode::from_raw_mode(0o666);
+        Ok(fs::openat(&self.root, path, flags | OFlags::CLOEXEC, mode)?.into())
+    }
+
+    pub(crate) fn create(&self, name: Name) -> io::Result<File> {
+        let create =
+            || self.open(name.path().get(), OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL);
+        match create() {
+            Err(why) if why.kind() == ErrorKind::NotFound => {
+                self.make_directory(HOME, ".")?;
+                self.make_directory(&shard_path(name.shard()), HOME)?;
+                create()
+            }
+            other => other,
+        }
+    }
+
+    pub(crate) fn unlink(&self, path: impl rustix::path::Arg) -> io::Result<()> {
+        unless_missing(fs::unlinkat(&self.root, path, AtFlags::empty()))
+    }
+
+    pub(crate) fn delete(&self, name: Name) -> io::Result<()> {
+        self.unlink(name.path().get()).inspect(|()| self.changed(name))
+    }
+
+    pub(crate) fn rename(&self, from: Name, to: Name) -> io::Result<()> {
+        fs::renameat(&self.root, from.path().get(), &self.root, to.path().get())?;
+        self.changed(to);
+        Ok(())
+    }
+
+    /// Notes that the next [`sync`](Self::sync) must cover this name.
+    pub(crate) fn changed(&self, name: Name) {
+        self.unsynced[usize::from(name.shard())].store(true, Ordering::SeqCst);
+    }
+
+    /// With `fsync`, makes every change of name so far durable. Callers share one flush.
+    pub(crate) fn sync(&self) -> io::Result<()> {
+        if !self.fsync {
+            return Ok(());
+        }
+        let _alone = self.syncing.lock();
+        for (shard, unsynced) in (0..=u8::MAX).zip(&self.unsynced) {
+            if unsynced.swap(false, Ordering::SeqCst)
+                && let Err(why) =
+                    self.open(shard_path(shard), OFlags::RDONLY).and_then(|dir| dir.sync_all())
+                && why.kind() != ErrorKind::NotFound
+            {
+                unsynced.store(true, Ordering::SeqCst);
+                return Err(why);
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn sync_file(&self, file: &File) -> io::Result<()> {
+        if self.fsync { file.sync_data() } else { Ok(()) }
+    }
+
+    /// The artifact files of a shard, sorted. Other names are left alone.
+    pub(crate) fn list(&self, shard: u8) -> io::Result<Vec<Name>> {
+        let dir = match self.open(shard_path(shard), OFlags::RDONLY | OFlags::DIRECTORY) {
+            Err(why) if why.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
+            other => other?,
+        };
+        let mut names = Vec::new();
+        for entry in fs::Dir::new(dir)? {
+            let name = entry?.file_name().to_str().ok().and_then(Name::parse);
+            names.extend(name.filter(|name| name.shard() == shard));
+        }
+        names.sort_unstable();
+        names.shrink_to_fit();
+        Ok(names)
+    }
+
+    pub(crate) fn stat_shard(&self, shard: u8) -> Option<Stat> {
+        fs::statat(&self.root, shard_path(shard), AtFlags::empty()).ok()
+    }
+
+    /// Removes a shard's directory if it is empty. Many file systems never shrink one.
+    pub(crate) fn prune(&self, shard: u8) -> bool {
+        fs::unlinkat(&self.root, shard_path(shard), AtFlags::REMOVEDIR).is_ok()
+    }
+}
+
+pub(crate) fn refusal(path: &Path, why: impl std::fmt::Display) -> Error {
+    Error::Config(format!("cannot keep the disk store in {path:?}: {why}"))
+}
+
+fn check_contents(path: &Path) -> Result<()> {
+    let (mut ours, mut foreign) = (false, None);
+    for entry in std::fs::read_dir(path).map_err(|why| refusal(path, why))? {
+        let name = entry.map_err(|why| refusal(path, why))?.file_name();
+        let version = name.to_str().and_then(|name| name.strip_prefix(HOME_STEM));
+        if name == HOME {
+            ours = true;
+        } else if let Some(version) = version.and_then(|text| text.parse::<u32>().ok()) {
+            let why = format!(
+                "it is in format version {version}, and this program knows only version 1; \
+                 use a newer program or another directory"
+            );
+            return Err(refusal(path, why));
+        } else if name != "lost+found" {
+            foreign = Some(name);
+        }
+    }
+    match foreign {
+        Some(name) if !ours => Err(refusal(
+            path,
+            format!("it is not empty and is not a store (it holds {name:?}); name an empty one"),
+        )),
+        _ => Ok(()),
+    }
+}

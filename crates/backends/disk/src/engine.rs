@@ -1,0 +1,172 @@
+//! The state that calls share, and the locks that order them.
+//!
+//! Locks are taken in this order: the gate, keys, one file, the state. Only the last is ever taken
+//! by a task of the runtime, and it is never held across I/O.
+
+use std::collections::HashMap;
+use std::hash::{BuildHasher, RandomState};
+use std::io::{self, ErrorKind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+use parking_lot::{Mutex, MutexGuard, RwLock, RwLockReadGuard};
+use rustix::process::{Resource, getrlimit};
+use tokio::sync::Semaphore;
+use writeonce_core::{Clock, Error, Result, Usage};
+
+use crate::DiskConfig;
+use crate::buffers::Buffers;
+use crate::directory::{Directory, Name, SHARDS};
+use crate::format::nanos;
+use crate::index::{Digest, Index, Salt};
+use crate::retire::Pin;
+use crate::space::{Parked, Space};
+
+const STRIPES: usize = 256;
+/// New files go to one directory for this long, which keeps its blocks in the processor's cache.
+const FILES_PER_TURN: u64 = 1024;
+/// A small store uses few directories, because each takes a block of its cap.
+const BYTES_PER_SHARD: u64 = 64 << 20;
+
+pub(crate) struct State {
+    pub(crate) index: Index,
+    pub(crate) space: Space,
+    /// Uploads that are waiting for their next piece, by file id.
+    pub(crate) parked: HashMap<u64, Parked>,
+    /// Files whose readers hold no descriptor, by id.
+    pub(crate) pins: HashMap<u64, Pin>,
+    pub(crate) evictions: u64,
+    pub(crate) expirations: u64,
+    /// The files that a start would have to open, because the index on disk lacks them.
+    pub(crate) unindexed: u64,
+    /// Whether the index on disk is behind in any way, if only in the order of use.
+    pub(crate) changed: bool,
+    /// Whether a file that should be gone may still be there, for the next start to find.
+    pub(crate) untidy: bool,
+}
+
+impl State {
+    pub(crate) fn new(space: Space) -> Self {
+        Self {
+            index: Index::default(),
+            space,
+            parked: HashMap::new(),
+            pins: HashMap::new(),
+            evictions: 0,
+            expirations: 0,
+            unindexed: 0,
+            changed: false,
+            untidy: false,
+        }
+    }
+}
+
+pub(crate) struct Engine {
+    pub(crate) directory: Directory,
+    pub(crate) salt: Salt,
+    pub(crate) state: Mutex<State>,
+    pub(crate) buffers: Buffers,
+    /// The descriptors that readers may keep.
+    pub(crate) descriptors: Arc<Semaphore>,
+    /// Held while the index on disk is being written or removed.
+    pub(crate) saving: Mutex<()>,
+    clock: Arc<dyn Clock>,
+    /// Shared by whatever changes the directory, and taken alone to close the store.
+    gate: RwLock<()>,
+    closed: AtomicBool,
+    key_locks: [Mutex<()>; STRIPES],
+    file_locks: [Mutex<()>; STRIPES],
+    next_serial: AtomicU64,
+    shards: u64,
+}
+
+pub(crate) fn random() -> u64 {
+    RandomState::new().hash_one(0)
+}
+
+impl Engine {
+    pub(crate) fn new(config: &DiskConfig, directory: Directory, salt: Salt, state: State) -> Self {
+        let open_files = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
+        let shards = config.max_bytes.unwrap_or(u64::MAX) / BYTES_PER_SHARD;
+        Self {
+            directory,
+            salt,
+            state: Mutex::new(state),
+            buffers: Buffers::default(),
+            descriptors: Arc::new(Semaphore::new((open_files / 4).min(1024) as usize)),
+            saving: Mutex::new(()),
+            clock: config.clock.clone(),
+            gate: RwLock::new(()),
+            closed: AtomicBool::new(false),
+            key_locks: std::array::from_fn(|_| Mutex::new(())),
+            file_locks: std::array::from_fn(|_| Mutex::new(())),
+            next_serial: AtomicU64::new(random()),
+            shards: shards.clamp(1, SHARDS as u64),
+        }
+    }
+
+    pub(crate) fn now(&self) -> u64 {
+        nanos(self.clock.now())
+    }
+
+    pub(crate) fn new_name(&self) -> Name {
+        let serial = self.next_serial.fetch_add(1, Ordering::Relaxed);
+        Name::new((serial / FILES_PER_TURN % self.shards) << 56 | serial & (u64::MAX >> 8))
+    }
+
+    pub(crate) fn check_open(&self) -> Result<()> {
+        if self.closed.load(Ordering::SeqCst) {
+            return Err(Error::unavailable("the disk store is closed"));
+        }
+        Ok(())
+    }
+
+    /// Keeps the store from closing. A thread must not enter twice.
+    pub(crate) fn enter(&self) -> Result<RwLockReadGuard<'_, ()>> {
+        let inside = self.gate.read();
+        self.check_open().map(|()| inside)
+    }
+
+    /// Makes this thread the only one that may give these keys a new meaning.
+    pub(crate) fn lock_keys(&self, digests: &[Digest]) -> Vec<MutexGuard<'_, ()>> {
+        let mut stripes: Vec<_> = digests.iter().map(|it| it.0[0] as usize % STRIPES).collect();
+        stripes.sort_unstable();
+        stripes.dedup();
+        stripes.into_iter().map(|stripe| self.key_locks[stripe].lock()).collect()
+    }
+
+    /// While this is held, the file has the name that the index gives it, and keeps it.
+    pub(crate) fn lock_file(&self, id: u64) -> MutexGuard<'_, ()> {
+        self.file_locks[id as usize % STRIPES].lock()
+    }
+
+    pub(crate) fn usage(&self) -> Usage {
+        let state = self.state.lock();
+        let mut usage = Usage::default();
+        usage.entries = state.index.key_count();
+        usage.bytes = state.taken();
+        usage.max_bytes = state.space.cap;
+        usage.evictions = state.evictions;
+        usage.expirations = state.expirations;
+        usage
+    }
+
+    /// Waits for the changes under way, saves the index and lets go of the directory.
+    pub(crate) fn close(&self) -> Result<()> {
+        let _alone = self.gate.write();
+        if self.closed.swap(true, Ordering::SeqCst) {
+            return Ok(());
+        }
+        let uploads: Vec<_> = self.state.lock().parked.keys().copied().collect();
+        uploads.into_iter().for_each(|id| drop(self.resume(id)));
+        let saved = self.directory.sync().and_then(|()| self.save_sealed_index());
+        self.directory.root.unlock().and(saved).map_err(failure)
+    }
+}
+
+pub(crate) fn failure(error: io::Error) -> Error {
+    match error.kind() {
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded => Error::Full(error.into()),
+        _ => Error::backend(error),
+    }
+}

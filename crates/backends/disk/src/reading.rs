@@ -1,0 +1,80 @@
+//! Reads that either may wait for the device, or take only what the kernel has cached.
+
+use std::fs::File;
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::FileExt;
+
+use rustix::fs::OFlags;
+use rustix::io::Errno;
+
+use crate::directory::{Directory, Name};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Wait {
+    /// For a task of the runtime. A failure says nothing about the file: try again with `Allowed`.
+    Never,
+    /// For a blocking thread.
+    Allowed,
+}
+
+impl Wait {
+    pub(crate) fn open(self, directory: &Directory, name: Name) -> io::Result<File> {
+        match self {
+            Self::Never => cached::open(&directory.root, name.path().get()),
+            Self::Allowed => directory.open(name.path().get(), OFlags::RDONLY),
+        }
+    }
+
+    pub(crate) fn fill(self, file: &File, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        match self {
+            Self::Never => cached::fill(file, buffer, offset),
+            Self::Allowed => file.read_exact_at(buffer, offset),
+        }
+    }
+}
+
+pub(crate) fn damage() -> io::Error {
+    io::Error::new(ErrorKind::InvalidData, "a file does not match its checksum")
+}
+
+/// Whether the file itself is lost, rather than the process short of something.
+pub(crate) fn is_damage(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::InvalidData | ErrorKind::UnexpectedEof | ErrorKind::NotFound)
+        || Errno::from_io_error(error) == Some(Errno::IO)
+}
+
+#[cfg(target_os = "linux")]
+mod cached {
+    use std::ffi::CStr;
+    use std::fs::File;
+    use std::io::{self, ErrorKind, IoSliceMut};
+
+    use rustix::fs::{Mode, OFlags, ResolveFlags, openat2};
+    use rustix::io::{ReadWriteFlags, preadv2};
+
+    pub(super) fn open(root: &File, path: &CStr) -> io::Result<File> {
+        // Updating the access time could wait for the file system's journal.
+        let flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NOATIME;
+        Ok(openat2(root, path, flags, Mode::empty(), ResolveFlags::CACHED)?.into())
+    }
+
+    pub(super) fn fill(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        let read = preadv2(file, &mut [IoSliceMut::new(buffer)], offset, ReadWriteFlags::NOWAIT)?;
+        if read == buffer.len() { Ok(()) } else { Err(ErrorKind::WouldBlock.into()) }
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod cached {
+    use std::ffi::CStr;
+    use std::fs::File;
+    use std::io::{self, ErrorKind};
+
+    pub(super) fn open(_: &File, _: &CStr) -> io::Result<File> {
+        Err(ErrorKind::WouldBlock.into())
+    }
+
+    pub(super) fn fill(_: &File, _: &mut [u8], _: u64) -> io::Result<()> {
+        Err(ErrorKind::WouldBlock.into())
+    }
+}

@@ -1,0 +1,156 @@
+//! Taking keys and artifacts away, in the files first, so that no rebuilt index brings them back.
+
+use std::collections::HashSet;
+use std::io;
+use std::os::unix::fs::FileExt;
+
+use rustix::fs::OFlags;
+use writeonce_core::Result;
+use writeonce_core::artifact::{Count, Tally};
+
+use crate::directory::Name;
+use crate::engine::{Engine, failure};
+use crate::format::{Label, STRUCK};
+use crate::index::{Digest, Found};
+use crate::lookup::read_label;
+use crate::reading::{damage, is_damage};
+
+/// Why an artifact goes, if it has not expired.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Cause {
+    Eviction,
+    Other,
+}
+
+/// Keeps a file for readers that hold no descriptor, and open it anew for each block.
+pub(crate) struct Pin {
+    readers: usize,
+    pub(crate) name: Name,
+}
+
+impl Engine {
+    pub(crate) fn remove(&self, digest: Digest) -> Result<bool> {
+        let _key = self.lock_keys(&[digest]);
+        let now = self.now();
+        let Some(found) = self.state.lock().index.find(digest) else { return Ok(false) };
+        let was_there = self.reconcile(&found, Some(digest)).map_err(failure)?;
+        self.directory.sync().map_err(failure)?;
+        Ok(was_there && !found.summary.is_expired(now))
+    }
+
+    /// Makes a file claim only the keys that the index gives it, less `removed`. With no key left
+    /// it is deleted. Tells whether the artifact was still there.
+    pub(crate) fn reconcile(&self, found: &Found, removed: Option<Digest>) -> io::Result<bool> {
+        let _file = self.lock_file(found.name.id);
+        let state = self.state.lock();
+        let Some(found) = state.index.refresh(found) else { return Ok(false) };
+        let kept: HashSet<_> =
+            state.index.keys_of(&found).filter(|&it| Some(it) != removed).collect();
+        drop(state);
+        if kept.is_empty() {
+            return self.delete(&found, Cause::Other).map(|_| true);
+        }
+        let mut name = found.name;
+        let struck = self.strike_all_but(&found, &kept, &mut name);
+        let mut state = self.state.lock();
+        state.index.rename(&found, name);
+        state.pins.entry(name.id).and_modify(|pin| pin.name = name);
+        (state.unindexed, state.changed) = (state.unindexed + 1, true);
+        match struck {
+            Ok(()) => removed.into_iter().for_each(|digest| state.index.detach(&found, digest)),
+            // Deleting needs no room and no descriptor, and a cache may lose the other keys.
+            Err(error) => {
+                drop(state);
+                tracing::warn!(%error, "the disk store drops an artifact that it cannot amend");
+                let cause = if is_damage(&error) { Cause::Other } else { Cause::Eviction };
+                self.delete(&found.renamed(name), cause)?;
+            }
+        }
+        Ok(true)
+    }
+
+    fn strike_all_but(
+        &self,
+        found: &Found,
+        kept: &HashSet<Digest>,
+        name: &mut Name,
+    ) -> io::Result<()> {
+        let file = self.directory.open(name.path().get(), OFlags::RDWR)?;
+        let end = read_label(&file, found.summary.file_len())?;
+        let label = Label::decode(name.id, &end).filter(|it| it.footer.summary == found.summary);
+        let label = label.ok_or_else(damage)?;
+        // The name changes first, which voids the file's record in the index on disk.
+        let struck = found.summary.key_count.saturating_sub(kept.len() as u16);
+        let renamed = Name { struck, ..*name };
+        self.directory.rename(*name, renamed)?;
+        *name = renamed;
+        for (position, key) in label.live_keys() {
+            if !kept.contains(&self.salt.digest(key)) {
+                file.write_all_at(&STRUCK, found.summary.stamp_offset(position))?;
+            }
+        }
+        self.directory.sync_file(&file)
+    }
+
+    /// Removes an artifact with all its keys, and counts them, unless it is gone or had expired.
+    pub(crate) fn discard(&self, found: &Found, cause: Cause) -> io::Result<Count> {
+        let _file = self.lock_file(found.name.id);
+        let found = self.state.lock().index.refresh(found);
+        found.map_or(Ok(Count::default()), |found| self.delete(&found, cause))
+    }
+
+    pub(crate) fn discard_all(&self, victims: &[Found], removed: &mut Tally) -> Result<()> {
+        for victim in victims {
+            removed.add(victim.summary.kind, self.discard(victim, Cause::Other).map_err(failure)?);
+        }
+        Ok(())
+    }
+
+    /// The caller holds the file's lock.
+    fn delete(&self, found: &Found, cause: Cause) -> io::Result<Count> {
+        let orphan = Name { struck: Name::ORPHAN, ..found.name };
+        let pinned = self.state.lock().pins.contains_key(&orphan.id);
+        let kept = pinned && self.directory.rename(found.name, orphan).is_ok();
+        if !kept {
+            self.directory.delete(found.name).inspect_err(|_| self.state.lock().untidy = true)?;
+        }
+        let expired = found.summary.is_expired(self.now());
+        let mut state = self.state.lock();
+        if kept {
+            state.pins.entry(orphan.id).and_modify(|pin| pin.name = orphan);
+        } else {
+            state.space.files -= state.space.charge(found.summary.file_len());
+        }
+        state.changed = true;
+        let count = state.index.remove(found);
+        if expired {
+            state.expirations += count.keys;
+            return Ok(Count::default());
+        }
+        if cause == Cause::Eviction {
+            state.evictions += count.keys;
+        }
+        Ok(count)
+    }
+
+    /// The caller holds the file's lock.
+    pub(crate) fn pin(&self, name: Name) {
+        self.state.lock().pins.entry(name.id).or_insert(Pin { readers: 0, name }).readers += 1;
+    }
+
+    pub(crate) fn unpin(&self, found: &Found) {
+        let id = found.name.id;
+        let _file = self.lock_file(id);
+        let mut state = self.state.lock();
+        let Some(pin) = state.pins.get_mut(&id) else { return };
+        pin.readers -= 1;
+        if pin.readers == 0
+            && let Some(Pin { name, .. }) = state.pins.remove(&id)
+            && name.struck == Name::ORPHAN
+        {
+            let bytes = state.space.charge(found.summary.file_len());
+            drop(state);
+            self.delete_stray(name, bytes);
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! The copy of the index on disk.
+//!
+//! Each record is a fact about one file name that stays true while that name exists. So the copy
+//! can be written while the store changes, and any sound part of it is of use.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Write};
+
+use bytes::{Buf, BufMut};
+use rustix::fs::{OFlags, renameat};
+
+use crate::directory::{Directory, INDEX, NEXT_INDEX, Name};
+use crate::engine::Engine;
+use crate::format::{Summary, checksum};
+use crate::index::{Digest, Index, Salt};
+
+const MAGIC: [u8; 8] = *b"woindex1";
+const HEADER: usize = 24;
+const FRAME_HEADER: usize = 12;
+const RECORD: usize = 20 + Summary::LEN;
+const DIGEST: usize = 16;
+/// A frame ends with the first record that takes it past this.
+const FRAME: usize = 64 << 10;
+pub(crate) const SEAL: u64 = 8;
+
+/// The most that an index of this many artifacts and keys takes.
+pub(crate) fn len(artifacts: u64, keys: u64) -> u64 {
+    let records = artifacts * RECORD as u64 + keys * DIGEST as u64;
+    HEADER as u64 + records + (records / FRAME as u64 + 2) * FRAME_HEADER as u64 + SEAL
+}
+
+fn frame_checksum(Salt([low, high]): Salt, number: u64, records: &[u8]) -> u64 {
+    let seed = checksum(low, &high.to_le_bytes());
+    checksum(seed.wrapping_add(number), records)
+}
+
+/// Changes when a file is added, renamed or deleted, also behind the store's back.
+fn fingerprint(directory: &Directory) -> [u8; SEAL as usize] {
+    let mut times = Vec::new();
+    for shard in 0..=u8::MAX {
+        if let Some(stat) = directory.stat_shard(shard) {
+            times.push(shard);
+            times.put_i64_le(stat.st_mtime as _);
+            times.put_u32_le(stat.st_mtime_nsec as _);
+        }
+    }
+    checksum(0, &times).to_le_bytes()
+}
+
+/// Encodes about a frame of records, from the slot `next` on.
+fn encode_frame(index: &Index, next: &mut u32, out: &mut Vec<u8>) {
+    while *next < index.slots() && out.len() < FRAME + FRAME_HEADER {
+        if let Some(found) = index.at(*next) {
+            out.put_u64_le(found.name.id);
+            out.put_u16_le(found.name.struck);
+            out.put_u64_le(found.used);
+            found.summary.encode(out);
+            out.put_u16_le(index.keys_of(&found).count() as u16);
+            index.keys_of(&found).flat_map(|digest| digest.0).for_each(|half| out.put_u64_le(half));
+        }
+        *next += 1;
+    }
+}
+
+impl Engine {
+    /// Saves the index while the store goes on working.
+    pub(crate) fn save_index(&self) -> io::Result<()> {
+        self.save(false)
+    }
+
+    /// Saves the index of a store at rest, with a seal that spares the next start any listing.
+    pub(crate) fn save_sealed_index(&self) -> io::Result<()> {
+        let state = self.state.lock();
+        let tidy = !state.untidy && state.pins.values().all(|pin| pin.name.struck != Name::ORPHAN);
+        drop(state);
+        self.save(tidy)
+    }
+
+    fn save(&self, sealed: bool) -> io::Result<()> {
+        let _alone = self.saving.lock();
+        let mut state = self.state.lock();
+        let (room, unindexed) = (state.index_len(), std::mem::take(&mut state.unindexed));
+        (state.space.next_index, state.changed) = (room, false);
+        drop(state);
+
+        let written = self.write_index(room, sealed);
+        if written.is_err() {
+            // The next start removes it otherwise.
+            let _ = self.directory.unlink(NEXT_INDEX);
+        }
+        let mut state = self.state.lock();
+        state.space.next_index = 0;
+        match written {
+            Ok(_) => state.space.index = room,
+            Err(_) => (state.unindexed, state.changed) = (state.unindexed + unindexed, true),
+        }
+        written
+    }
+
+    fn write_index(&self, room: u64, sealed: bool) -> io::Result<()> {
+        let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::TRUNC;
+        let mut file = self.directory.open(NEXT_INDEX, flags)?;
+        let mut out = MAGIC.to_vec();
+        self.salt.0.iter().for_each(|&half| out.put_u64_le(half));
+        file.write_all(&out)?;
+        let (mut next, mut written) = (0, HEADER as u64);
+        for number in 0.. {
+            out.clear();
+            out.resize(FRAME_HEADER, 0);
+            encode_frame(&self.state.lock().index, &mut next, &mut out);
+            written += out.len() as u64;
+            let (mut header, records) = out.split_at_mut(FRAME_HEADER);
+            let is_last = records.is_empty();
+            header.put_u32_le(records.len() as u32);
+            header.put_u64_le(frame_checksum(self.salt, number, records));
+            // What was added meanwhile has no room here, and a start finds it in the listing.
+            if written > room {
+                break;
+            }
+            file.write_all(&out)?;
+            if is_last {
+                if sealed {
+                    file.write_all(&fingerprint(&self.directory))?;
+                }
+                break;
+            }
+        }
+        self.directory.sync_file(&file)?;
+        Ok(renameat(&self.directory.root, NEXT_INDEX, &self.directory.root, INDEX)?)
+    }
+}
+
+/// An index on disk, open for reading.
+pub(crate) struct Saved {
+    file: File,
+    pub(crate) len: u64,
+    pub(crate) salt: Salt,
+    /// Whether it was written at a clean shutdown, and no name has changed since.
+    pub(crate) sealed: bool,
+}
+
+impl Saved {
+    /// Opens the index, unless it is missing or is none.
+    pub(crate) fn open(directory: &Directory) -> Option<Self> {
+        let mut file = directory.open(INDEX, OFlags::RDWR).ok()?;
+        let mut header = [0; HEADER];
+        file.read_exact(&mut header).ok()?;
+        let mut rest = header.strip_prefix(&MAGIC)?;
+        let salt = Salt([rest.get_u64_le(), rest.get_u64_le()]);
+        let (len, mut seal) = (file.metadata().ok()?.len(), [0; SEAL as usize]);
+        std::os::unix::fs::FileExt::read_exact_at(&file, &mut seal, len.checked_sub(SEAL)?).ok()?;
+        Some(Self { file, len, salt, sealed: seal == fingerprint(directory) })
+    }
+
+    /// Takes the seal off, which must come before any change to the store.
+    pub(crate) fn unseal(&self, directory: &Directory) -> io::Result<()> {
+        self.file.set_len(self.len - SEAL)?;
+        directory.sync_file(&self.file)
+    }
+
+    /// Gives the records to `each`, as far as they are sound. `None` means that some are not.
+    pub(crate) fn read(&self, mut each: impl FnMut((Name, Summary, u64), &[Digest])) -> Option<()> {
+        let mut input = BufReader::with_capacity(4 * FRAME, &self.file);
+        io::Seek::seek(&mut input, io::SeekFrom::Start(HEADER as u64)).ok()?;
+        let (mut header, mut frame, mut digests) = ([0; FRAME_HEADER], Vec::new(), Vec::new());
+        for number in 0.. {
+            input.read_exact(&mut header).ok()?;
+            let mut header = &header[..];
+            frame.resize(Some(header.get_u32_le() as usize).filter(|&len| len < 2 * FRAME)?, 0);
+            input.read_exact(&mut frame).ok()?;
+            if header.get_u64_le() != frame_checksum(self.salt, number, &frame) {
+                return None;
+            }
+            if frame.is_empty() {
+                break;
+            }
+            let mut rest = &frame[..];
+            while !rest.is_empty() {
+                let mut record = rest.split_off(..RECORD)?;
+                let name = Name { id: record.get_u64_le(), struck: record.get_u16_le() };
+                let (used, summary) = (record.get_u64_le(), Summary::decode(&mut record)?);
+                let keys = rest.split_off(..usize::from(record.get_u16_le()) * DIGEST)?;
+                let decode = |mut key: &[u8]| Digest([key.get_u64_le(), key.get_u64_le()]);
+                digests.clear();
+                digests.extend(keys.chunks_exact(DIGEST).map(decode));
+                each((name, summary, used), &digests);
+            }
+        }
+        Some(())
+    }
+}

@@ -1,0 +1,138 @@
+//! The asynchronous half of an upload, which gathers pieces so that few of them cost a thread hop.
+
+use bytes::{Bytes, BytesMut};
+use writeonce_core::artifact::{ArtifactWriter, Commit};
+use writeonce_core::{Error, PutOutcome, Result, async_trait};
+
+use crate::DiskStore;
+use crate::format::BLOCK;
+use crate::janitor::Chore;
+use crate::upload::Batch;
+
+/// Less than this stays in memory until the commit.
+const BATCH_BYTES: u64 = 2 * BLOCK;
+/// Past this many pieces, small ones are copied together: each may keep a large buffer alive.
+const LOOSE_PIECES: usize = 8;
+const SMALL_PIECE: usize = 16 << 10;
+
+/// An upload's file. Dropping it has the file deleted, unless that is an artifact by then.
+struct Spool {
+    store: DiskStore,
+    id: u64,
+}
+
+impl Drop for Spool {
+    fn drop(&mut self) {
+        if self.store.engine().state.lock().parked.contains_key(&self.id) {
+            self.store.leave(Chore::Abandon(self.id));
+        }
+    }
+}
+
+pub(crate) struct Writer {
+    store: DiskStore,
+    declared: Option<u64>,
+    received: u64,
+    spooled: u64,
+    spool: Option<Spool>,
+    pieces: Vec<Bytes>,
+    /// Small pieces that follow `pieces`.
+    copied: BytesMut,
+    /// Stays set if a write fails or is dropped.
+    broken: bool,
+}
+
+impl Writer {
+    pub(crate) fn new(store: DiskStore, declared: Option<u64>) -> Self {
+        let (pieces, copied) = (Vec::new(), BytesMut::new());
+        Self {
+            store,
+            declared,
+            received: 0,
+            spooled: 0,
+            spool: None,
+            pieces,
+            copied,
+            broken: false,
+        }
+    }
+
+    fn check_unbroken(&self) -> Result<()> {
+        if self.broken {
+            return Err(Error::backend("an earlier write of this upload failed or was dropped"));
+        }
+        Ok(())
+    }
+
+    fn end_copying(&mut self) {
+        if !self.copied.is_empty() {
+            self.pieces.push(std::mem::take(&mut self.copied).freeze());
+        }
+    }
+
+    /// Takes all the data that is in memory but its last `keep` bytes.
+    fn take_batch(&mut self, mut keep: usize) -> (Batch, Option<Spool>) {
+        self.end_copying();
+        let mut pieces = std::mem::take(&mut self.pieces);
+        let offset = std::mem::replace(&mut self.spooled, self.received - keep as u64);
+        while keep > 0
+            && let Some(mut last) = pieces.pop()
+        {
+            let kept = last.split_off(last.len().saturating_sub(keep));
+            keep -= kept.len();
+            self.pieces.push(kept);
+            pieces.extend((!last.is_empty()).then_some(last));
+        }
+        self.pieces.reverse();
+        let spool = self.spool.take();
+        (Batch { id: spool.as_ref().map(|spool| spool.id), offset, pieces }, spool)
+    }
+}
+
+fn wrong_size() -> Error {
+    Error::invalid_value("the data is not of the size that was declared")
+}
+
+#[async_trait]
+impl ArtifactWriter for Writer {
+    async fn write(&mut self, piece: Bytes) -> Result<()> {
+        self.check_unbroken()?;
+        self.received += piece.len() as u64;
+        if self.declared.is_some_and(|size| self.received > size) {
+            self.spool = None;
+            return Err(wrong_size());
+        }
+        if piece.len() < SMALL_PIECE && self.pieces.len() >= LOOSE_PIECES {
+            self.copied.extend_from_slice(&piece);
+        } else {
+            self.end_copying();
+            self.pieces.push(piece);
+        }
+        if self.received - self.spooled >= BATCH_BYTES {
+            self.broken = true;
+            let (batch, spool) = self.take_batch((self.received % BLOCK) as usize);
+            let store = self.store.clone();
+            let job = self.store.write_job(move |engine| {
+                let id = engine.append(&batch)?;
+                Ok(spool.unwrap_or_else(|| Spool { store, id }))
+            });
+            self.spool = Some(job.await?);
+            self.broken = false;
+        }
+        Ok(())
+    }
+
+    async fn commit(mut self: Box<Self>, commit: Commit) -> Result<Vec<PutOutcome>> {
+        commit.check()?;
+        self.check_unbroken()?;
+        if self.declared.is_some_and(|size| self.received != size) {
+            return Err(wrong_size());
+        }
+        let (batch, spool) = self.take_batch(0);
+        let job = self.store.write_job(move |engine| {
+            let _spool = spool;
+            engine.commit(&batch, &commit)
+        });
+        job.await
+    }
+}
