@@ -71,6 +71,8 @@ fn concurrent_calls_share_writes() {
     let callers = runtime.spawn(async move {
         let caller = |store: RedisStore| async move {
             for _ in 0..50 {
+                // The runtime wakes each caller, as it does a server's connections.
+                tokio::task::yield_now().await;
                 store.get(&key("absent")).await.unwrap();
             }
         };
