@@ -9,12 +9,12 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use writeonce::BoxError;
-use writeonce_server::process;
+use writeonce_server::{Allocator, process};
 
 use crate::config::Config;
 
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: Allocator = Allocator;
 
 const EXAMPLES: &str = "\
 Settings come from PBC_ variables, then from the first config.json, .toml, .yaml or .yml in

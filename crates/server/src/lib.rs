@@ -5,6 +5,8 @@
 //! `settings` for files and variables, `metrics` for Prometheus, and `process` for the runtime,
 //! the log and signals.
 
+#[cfg(feature = "allocator")]
+mod allocator;
 pub mod http;
 #[cfg(feature = "host")]
 pub mod listen;
@@ -16,4 +18,6 @@ pub mod process;
 pub mod settings;
 mod throttle;
 
+#[cfg(feature = "allocator")]
+pub use allocator::Allocator;
 pub use throttle::Throttle;

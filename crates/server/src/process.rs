@@ -30,6 +30,8 @@ pub fn run(name: &str, main: impl Future<Output = Result<(), BoxError>>) -> Exit
         _ => tokio::runtime::Builder::new_multi_thread(),
     };
     let result = builder.enable_all().build().map_err(BoxError::from).and_then(|runtime| {
+        #[cfg(feature = "allocator")]
+        runtime.spawn(crate::allocator::return_unused_memory());
         let result = runtime.block_on(main);
         // A stuck name lookup on a blocking thread must not hold up the exit.
         runtime.shutdown_background();

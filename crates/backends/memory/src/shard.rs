@@ -22,7 +22,7 @@ pub(crate) type Index = u32;
 const NO_LINK: Index = Index::MAX;
 
 /// A slab smaller than this is not worth rebuilding.
-const MIN_SLOTS_TO_SHRINK: usize = 64;
+const MIN_SLOTS_TO_SHRINK: usize = 256;
 
 #[derive(Debug)]
 pub(crate) struct Item {
@@ -154,7 +154,7 @@ impl Shard {
             self.slots[older as usize].newer = newer;
         }
 
-        if self.slots.len() >= MIN_SLOTS_TO_SHRINK && self.len() < self.slots.len() / 3 {
+        if self.slots.len() >= MIN_SLOTS_TO_SHRINK && self.len() < self.slots.len() / 4 * 3 {
             self.shrink();
         }
         item
