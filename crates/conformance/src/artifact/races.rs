@@ -38,7 +38,13 @@ pub(super) async fn one_remove_wins(probe: Probe) -> Verdict {
 }
 
 pub(super) async fn readers_see_whole_artifacts(probe: Probe) -> Verdict {
-    let (key, versions) = (probe.key("replaced")?, [data(1, SMALL), data(2, MEDIUM)]);
+    watch_replaces(&probe, true).await?;
+    // A watcher that does not stop to read looks often enough to find a short gap.
+    watch_replaces(&probe, false).await
+}
+
+async fn watch_replaces(probe: &Probe, reading: bool) -> Verdict {
+    let (key, versions) = (probe.key(reading)?, [data(1, SMALL), data(2, MEDIUM)]);
     probe.save(&versions[0], over(&key).with_metadata(vec![0])).await?;
     let writer = tokio::spawn({
         let (probe, key, versions) = (probe.clone(), key.clone(), versions.clone());
@@ -56,7 +62,7 @@ pub(super) async fn readers_see_whole_artifacts(probe: Probe) -> Verdict {
             return Err("during a replace, a reader saw a miss".to_owned().into());
         };
         let want = &versions[usize::from(artifact.info.metadata[..] == [1])];
-        let whole = is_true_to(want, &drain(&mut *artifact.reader).await?);
+        let whole = !reading || is_true_to(want, &drain(&mut *artifact.reader).await?);
         ensure!(whole, "during a replace, a reader saw a mix of two artifacts");
         tokio::task::yield_now().await;
     }

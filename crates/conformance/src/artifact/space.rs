@@ -47,7 +47,7 @@ pub(super) async fn data_is_stored_once_and_freed_with_its_last_key(probe: Probe
     let before = occupied(&probe).await?;
     probe.save(&data(1, LARGE), under(&keys)).await?;
     // A store may spend a good deal on encoding and rounding, but not a second copy.
-    settles(&probe, before + 2 * LARGE as u64, "with three keys on one artifact").await?;
+    settles(&probe, before + LARGE as u64 * 4 / 3, "with three keys on one artifact").await?;
     probe.store.remove(&keys[0]).await?;
     probe.save(&data(2, LARGE), over(&keys[1])).await?;
     probe.store.remove(&keys[1]).await?;

@@ -8,8 +8,8 @@ use super::probe::{LARGE, MEDIUM, Probe, SMALL, data, is_true_to, over, under};
 use crate::cases::dropped::abandon;
 use crate::probe::{Verdict, ensure};
 
-/// An upload learns its keys last, so what shows early can only show in a tally or under a key
-/// that an earlier upload had.
+/// An upload learns its keys last, so here it can only show by disturbing other artifacts. That it
+/// does not show in a tally is tested with the tallies.
 pub(super) async fn nothing_shows_before_the_commit(probe: Probe) -> Verdict {
     let (old, new, data) = (probe.key("old")?, probe.key("new")?, [data(1, SMALL), data(2, LARGE)]);
     probe.save(&data[0], under([&old])).await?;
