@@ -7,12 +7,13 @@ use bytes::Bytes;
 use super::{Artifact, ArtifactInfo, Commit, GcPolicy, Tally};
 use crate::{Key, PutOutcome, Result, Usage};
 
-/// A place that keeps artifacts. Any [`Store`](crate::Store) becomes one by chunking, so only a
-/// backend that streams by nature implements this itself.
+/// A place that keeps artifacts. Any [`Store`](crate::Store) becomes one through
+/// [`Chunked`](super::Chunked), so only a backend that streams by nature implements this itself.
 ///
 /// # Promises
 ///
-/// Those of [`Store`](crate::Store) hold for each key, and so do these.
+/// Those of [`Store`](crate::Store) hold for each key, and so do these. The `ArtifactSuite` of
+/// `writeonce-conformance` tests them.
 ///
 /// | Promise | Meaning |
 /// |---|---|
@@ -73,6 +74,7 @@ pub trait ArtifactWriter: Send + 'static {
     /// # Errors
     /// Those of [`Commit::check`], and [`Error::InvalidValue`](crate::Error::InvalidValue) if the
     /// data is not of the size given to [`begin`](ArtifactStore::begin). No key has then changed.
+    /// After a failure of the store itself, each key has its old artifact or the new one, whole.
     async fn commit(self: Box<Self>, commit: Commit) -> Result<Vec<PutOutcome>>;
 }
 

@@ -1,0 +1,173 @@
+//! Artifacts over any [`Store`]. `docs/formats/chunked.md` describes the records.
+
+mod census;
+mod head;
+mod lifetimes;
+mod links;
+mod names;
+mod pins;
+mod reader;
+mod records;
+mod release;
+mod staging;
+mod tasks;
+mod writer;
+
+use std::fmt;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+
+use self::lifetimes::Lifetimes;
+use self::links::Which;
+use self::names::Slot;
+use self::pins::Pins;
+use self::records::Records;
+use self::writer::Writer;
+use super::{Artifact, ArtifactInfo, ArtifactStore, ArtifactWriter, GcPolicy, Tally};
+use crate::{Clock, Error, Key, Result, Store, SystemClock, Usage};
+
+/// With its name and checksum, such a chunk still fits a size class of 512 KiB.
+const DEFAULT_CHUNK_BYTES: usize = 511 << 10;
+const MIN_CHUNK_BYTES: usize = 64;
+const MAX_CHUNK_BYTES: usize = 2 << 20;
+/// How much data a writer sends, or a reader fetches, at once.
+const WINDOW_BYTES: usize = 2 << 20;
+/// The most calls to the store that one operation has in flight.
+const CONCURRENCY: usize = 8;
+
+/// Makes any [`Store`] an [`ArtifactStore`], by cutting data into checksummed chunks and writing a
+/// head record for each key last. A small artifact is just its head: one call stores or reads it.
+///
+/// ```
+/// use writeonce_core::artifact::{ArtifactStore, ArtifactStoreExt, Chunked, Commit};
+/// use writeonce_core::{Key, Result, Store};
+///
+/// async fn round_trip(store: impl Store) -> Result<()> {
+///     let (artifacts, key) = (Chunked::new(store), Key::new("libfoo.a")?);
+///     artifacts.store_bytes(vec![7; 10 << 20].into(), Commit::new([key.clone()])).await?;
+///     if let Some(mut artifact) = artifacts.open(&key).await? {
+///         while let Some(piece) = artifact.reader.read().await? {
+///             println!("{} bytes", piece.len());
+///         }
+///     }
+///     Ok(())
+/// }
+/// ```
+///
+/// - Any number of processes may share the store, with each other and with other data: only keys
+///   that start with `writeonce:a1:` are touched.
+/// - Make one per store and process, and clone it. A download outlives the replacement or removal
+///   of its key through any clone; through another instance, it may fail.
+/// - On a store that lists its keys, call [`collect`](ArtifactStore::collect) now and then. It
+///   frees what a killed process left behind.
+/// - An upload that pauses for over ten minutes may fail.
+/// - Work runs as tasks on the caller's tokio runtime, which needs its time driver.
+pub struct Chunked<S> {
+    store: Arc<S>,
+    shelf: Shelf,
+}
+
+/// What every operation works with. It hides the store's type, so that all of this compiles once.
+#[derive(Clone)]
+struct Shelf {
+    records: Records,
+    clock: Arc<dyn Clock>,
+    chunk_bytes: usize,
+    lifetimes: Arc<Lifetimes>,
+    pins: Pins,
+}
+
+impl<S: Store> Chunked<S> {
+    /// Keeps artifacts in `store`.
+    pub fn new(store: S) -> Self {
+        let store = Arc::new(store);
+        let shelf = Shelf {
+            records: Records::new(store.clone()),
+            clock: Arc::new(SystemClock::default()),
+            chunk_bytes: 0,
+            lifetimes: Arc::new(Lifetimes::new(store.capabilities())),
+            pins: Pins::default(),
+        };
+        Self { store, shelf }.with_chunk_bytes(DEFAULT_CHUNK_BYTES)
+    }
+
+    /// Tells the time by `clock`, which should be the one that the store counts TTLs by.
+    #[must_use]
+    pub fn with_clock(mut self, clock: impl Clock) -> Self {
+        self.shelf.clock = Arc::new(clock);
+        self
+    }
+
+    /// Sets the size of new chunks, instead of 511 KiB. It is kept within 64 bytes to 2 MiB, and
+    /// within the store's largest value. Chunks of any size stay readable.
+    #[must_use]
+    pub fn with_chunk_bytes(mut self, bytes: usize) -> Self {
+        let bytes = bytes.clamp(MIN_CHUNK_BYTES, MAX_CHUNK_BYTES);
+        self.shelf.chunk_bytes = bytes.min(self.shelf.records.largest_payload());
+        self
+    }
+
+    /// The store underneath.
+    pub fn store(&self) -> &S {
+        &self.store
+    }
+}
+
+impl<S> Clone for Chunked<S> {
+    fn clone(&self) -> Self {
+        Self { store: self.store.clone(), shelf: self.shelf.clone() }
+    }
+}
+
+impl<S: fmt::Debug> fmt::Debug for Chunked<S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Chunked")
+            .field("store", &self.store)
+            .field("chunk_bytes", &self.shelf.chunk_bytes)
+            .finish_non_exhaustive()
+    }
+}
+
+/// How many chunks of this size are moved at once.
+fn window(chunk_bytes: usize) -> usize {
+    (WINDOW_BYTES / chunk_bytes).clamp(1, CONCURRENCY)
+}
+
+#[async_trait]
+impl<S: Store> ArtifactStore for Chunked<S> {
+    async fn begin(&self, size: Option<u64>) -> Result<Box<dyn ArtifactWriter>> {
+        if self.shelf.chunk_bytes < MIN_CHUNK_BYTES {
+            return Err(Error::Unsupported("keep values large enough for chunks"));
+        }
+        Ok(Box::new(Writer::begin(self.shelf.clone(), size).await?))
+    }
+
+    async fn open(&self, key: &Key) -> Result<Option<Artifact>> {
+        self.shelf.open(Slot::of(key)).await
+    }
+
+    async fn inspect(&self, key: &Key) -> Result<Option<ArtifactInfo>> {
+        self.shelf.inspect(Slot::of(key)).await
+    }
+
+    async fn remove(&self, key: &Key) -> Result<bool> {
+        Ok(self.shelf.remove(vec![Slot::of(key)], Which::Any).await? > 0)
+    }
+
+    async fn tally(&self) -> Result<Tally> {
+        self.shelf.tally().await
+    }
+
+    async fn collect(&self, policy: GcPolicy) -> Result<Tally> {
+        self.shelf.collect(policy).await
+    }
+
+    async fn ready(&self) -> Result<()> {
+        self.store.ping().await
+    }
+
+    async fn occupancy(&self) -> Result<Option<Usage>> {
+        self.store.usage().await
+    }
+}

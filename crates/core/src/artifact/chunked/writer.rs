@@ -1,0 +1,177 @@
+//! An upload: cutting data into chunks, and the commit.
+
+use std::collections::HashMap;
+
+use async_trait::async_trait;
+use bytes::Bytes;
+
+use super::head::{Head, Inline, Layout, inline_limit};
+use super::links::Which;
+use super::names::{Slot, Upload};
+use super::records::TRAILER_BYTES;
+use super::staging::{Staging, check_room, evicted};
+use super::{Shelf, lifetimes, tasks};
+use crate::artifact::{ArtifactWriter, Commit};
+use crate::{Error, PutOutcome, Result, Ttl};
+
+pub(super) struct Writer {
+    shelf: Shelf,
+    upload: Upload,
+    announced: Option<u64>,
+    size: u64,
+    /// Less than a chunk.
+    unsent: Vec<u8>,
+    /// `None` while the store has seen nothing of the upload.
+    staging: Option<Staging>,
+    /// Set during a write, so that one that fails or is dropped leaves it set.
+    broken: bool,
+}
+
+fn broken() -> Error {
+    Error::invalid_value("an earlier write of this upload did not finish")
+}
+
+fn not_as_announced() -> Error {
+    Error::invalid_value("the data is not of the size that was announced")
+}
+
+impl Writer {
+    pub(super) async fn begin(shelf: Shelf, announced: Option<u64>) -> Result<Self> {
+        if let Some(size) = announced
+            && size > inline_limit(shelf.chunk_bytes, 1) as u64
+        {
+            check_room(size, shelf.room().await)?;
+        }
+        let (upload, unsent) = (Upload::random()?, Vec::new());
+        Ok(Self { shelf, upload, announced, size: 0, unsent, staging: None, broken: false })
+    }
+
+    async fn staging(&mut self, expected: Ttl) -> Staging {
+        match self.staging.take() {
+            Some(staging) => staging,
+            None => Staging::new(self.shelf.clone(), self.upload, expected).await,
+        }
+    }
+
+    async fn append(&mut self, mut piece: &[u8]) -> Result<()> {
+        self.size += piece.len() as u64;
+        if self.announced.is_some_and(|announced| self.size > announced) {
+            return Err(not_as_announced());
+        }
+        if let Some(staging) = &mut self.staging {
+            staging.keep_alive().await?;
+        }
+        let chunk_bytes = self.shelf.chunk_bytes;
+        while !piece.is_empty() {
+            let (part, rest) = piece.split_at(piece.len().min(chunk_bytes - self.unsent.len()));
+            // The buffer grows with the data, and never past the record that it will become.
+            let wanted = self.unsent.len() + part.len() + TRAILER_BYTES;
+            if wanted > self.unsent.capacity() {
+                let capacity = (2 * self.size).min((chunk_bytes + TRAILER_BYTES) as u64) as usize;
+                self.unsent.reserve_exact(capacity.max(wanted) - self.unsent.len());
+            }
+            self.unsent.extend_from_slice(part);
+            piece = rest;
+            if self.unsent.len() == chunk_bytes {
+                let staging = self.staging(self.shelf.lifetimes.expected()).await;
+                self.staging.insert(staging).send(std::mem::take(&mut self.unsent)).await?;
+            }
+        }
+        Ok(())
+    }
+
+    fn layout(&self, metadata_bytes: usize, keys: usize) -> Layout {
+        let (upload, size, chunk_bytes) = (self.upload, self.size, self.shelf.chunk_bytes);
+        let inline = match inline_limit(chunk_bytes, keys).checked_sub(metadata_bytes) {
+            None => Inline::Nothing,
+            Some(spare) if size > spare as u64 => Inline::Metadata,
+            Some(_) => Inline::Everything,
+        };
+        Layout { upload, size, metadata_bytes, chunk_bytes, keys, inline }
+    }
+
+    fn head(&self, layout: Layout, commit: &Commit, ttl: Ttl) -> Head {
+        let inline = match layout.inline {
+            Inline::Nothing => Bytes::new(),
+            Inline::Metadata => commit.metadata.clone(),
+            Inline::Everything => [&commit.metadata[..], &self.unsent].concat().into(),
+        };
+        let created = self.shelf.clock.now();
+        let expires = ttl.as_duration().map(|ttl| created + ttl);
+        Head { layout, created, expires, kind: commit.kind, inline }
+    }
+
+    /// Writes whatever chunks are left, and then the heads.
+    async fn publish(mut self, slots: Vec<Slot>, commit: Commit) -> Result<Vec<PutOutcome>> {
+        let layout = self.layout(commit.metadata.len(), slots.len());
+        if layout.inline == Inline::Everything {
+            let ttl = self.shelf.lifetimes.of_inline(commit.ttl);
+            let head = self.head(layout, &commit, ttl);
+            return self.shelf.link(&slots, &head, ttl, commit.mode).await;
+        }
+
+        let ttl = self.shelf.lifetimes.of_chunked(commit.ttl);
+        self.shelf.lifetimes.expect(ttl);
+        let mut staging = self.staging(ttl).await;
+        let (metadata_bytes, roster_bytes) = (layout.metadata().bytes, layout.roster().bytes);
+        check_room(self.size + metadata_bytes + roster_bytes, staging.room)?;
+        if !self.unsent.is_empty() {
+            staging.send(std::mem::take(&mut self.unsent)).await?;
+        }
+        let roster: Vec<_> = slots.iter().flat_map(|slot| slot.0).collect();
+        for section in
+            [&commit.metadata[..metadata_bytes as usize], &roster[..roster_bytes as usize]]
+        {
+            for payload in section.chunks(layout.chunk_bytes) {
+                staging.send(payload.to_vec()).await?;
+            }
+        }
+
+        let ttl = lifetimes::before(staging.secure(ttl).await?, self.shelf.clock.now(), ttl);
+        let (head, evicts) = (self.head(layout, &commit, ttl), staging.room.is_some());
+        let outcomes = self.shelf.link(&slots, &head, ttl, commit.mode).await;
+        staging.settle(&slots).await;
+        let outcomes = outcomes?;
+        // If the artifact all but fills the store, room for its heads was made of its first chunk.
+        if evicts
+            && outcomes.contains(&PutOutcome::Stored)
+            && self.shelf.records.get(&self.upload.chunk(0)).await?.intact().is_none()
+            && self.shelf.remove(slots, Which::Of(self.upload)).await? > 0
+        {
+            return Err(evicted());
+        }
+        Ok(outcomes)
+    }
+}
+
+#[async_trait]
+impl ArtifactWriter for Writer {
+    async fn write(&mut self, piece: Bytes) -> Result<()> {
+        if std::mem::replace(&mut self.broken, true) {
+            return Err(broken());
+        }
+        self.append(&piece).await.inspect_err(|_| self.staging = None)?;
+        self.broken = false;
+        Ok(())
+    }
+
+    async fn commit(self: Box<Self>, commit: Commit) -> Result<Vec<PutOutcome>> {
+        commit.check()?;
+        if self.broken {
+            return Err(broken());
+        }
+        if self.announced.is_some_and(|announced| self.size != announced) {
+            return Err(not_as_announced());
+        }
+        let (mut slots, mut seen) = (Vec::new(), HashMap::new());
+        let place = |key| {
+            *seen.entry(key).or_insert_with(|| {
+                slots.push(Slot::of(key));
+                slots.len() - 1
+            })
+        };
+        let places: Vec<_> = commit.keys.iter().map(place).collect();
+        let outcomes = tasks::uninterrupted(self.publish(slots, commit)).await?;
+        Ok(places.into_iter().map(|place| outcomes[place]).collect())
+    }
+}
