@@ -5,6 +5,8 @@
 //! `settings` for files and variables, `metrics` for Prometheus, and `process` for the runtime,
 //! the log and signals.
 
+#[cfg(feature = "host")]
+mod admin;
 #[cfg(feature = "allocator")]
 mod allocator;
 pub mod http;
@@ -18,6 +20,8 @@ pub mod process;
 pub mod settings;
 mod throttle;
 
+#[cfg(feature = "host")]
+pub use admin::Admin;
 #[cfg(feature = "allocator")]
 pub use allocator::Allocator;
 pub use throttle::Throttle;

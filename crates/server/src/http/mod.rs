@@ -1,14 +1,16 @@
-//! Request and reply bodies, queries and plain replies, for any protocol over `http` types.
+//! Request and reply bodies, queries, tokens and plain replies, for any protocol over `http` types.
 
 mod body;
 mod peer;
 mod query;
 pub mod reply;
+mod tokens;
 mod upload;
 
 pub use body::{Body, pieces};
 pub use peer::Peer;
 pub use query::query_value;
+pub use tokens::{Grant, Role, Tokens, bearer};
 pub use upload::{RequestBody, Upload, UploadError};
 
 /// What every protocol answers with.

@@ -29,13 +29,28 @@ const MAX_HEADERS: usize = 256;
 const LINGER: Duration = Duration::from_secs(10);
 const LINGER_SILENCE: Duration = Duration::from_secs(1);
 
+/// Any service that a listener can run, such as one of writeonce's protocols.
+pub trait HttpService:
+    Service<Request<TimedBody>, Response = Response, Error = Infallible, Future: Send>
+    + Clone
+    + Send
+    + Sync
+    + 'static
+{
+}
+
+impl<S> HttpService for S where
+    S: Service<Request<TimedBody>, Response = Response, Error = Infallible, Future: Send>
+        + Clone
+        + Send
+        + Sync
+        + 'static
+{
+}
+
 impl Server {
     /// Serves HTTP/1.1 on `listener`. Each request has its [`Peer`] in its extensions.
-    pub fn serve_http<S>(&self, listener: Listener, service: S)
-    where
-        S: Service<Request<TimedBody>, Response = Response, Error = Infallible, Future: Send>,
-        S: Clone + Send + Sync + 'static,
-    {
+    pub fn serve_http(&self, listener: Listener, service: impl HttpService) {
         let limits = listener.limits;
         self.serve_tcp(listener, TOO_MANY_CONNECTIONS, move |stream, address, stopping| {
             converse(stream, Peer::new(address), limits, service.clone(), stopping)
@@ -43,15 +58,13 @@ impl Server {
     }
 }
 
-async fn converse<S>(
+pub(super) async fn converse(
     mut stream: impl AsyncRead + AsyncWrite + Unpin,
     peer: Peer,
     limits: Limits,
-    service: S,
+    service: impl HttpService,
     mut stopping: Stopping,
-) where
-    S: Service<Request<TimedBody>, Response = Response, Error = Infallible> + Clone,
-{
+) {
     let service = hyper::service::service_fn(move |request: Request<_>| {
         let mut request = request.map(|body| TimedBody::new(body, &limits));
         request.extensions_mut().insert(peer.clone());

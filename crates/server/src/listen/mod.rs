@@ -2,15 +2,22 @@
 
 mod counters;
 mod http1;
+#[cfg(feature = "tls")]
+mod https;
 mod limits;
 mod listener;
 mod server;
 mod stream;
 mod timed_body;
+#[cfg(feature = "tls")]
+mod tls;
 
 pub use counters::ConnectionCounters;
+pub use http1::HttpService;
 pub use limits::Limits;
 pub use listener::Listener;
 pub use server::{Server, Stopping};
 pub use stream::Stream;
 pub use timed_body::TimedBody;
+#[cfg(feature = "tls")]
+pub use tls::Tls;

@@ -1,5 +1,6 @@
 //! Metrics in Prometheus's text format.
 
+mod artifacts;
 mod process;
 mod usage;
 
@@ -8,6 +9,7 @@ use prometheus::proto::{Counter, Gauge, Metric, MetricFamily, MetricType};
 use prometheus::{Registry, TextEncoder};
 use writeonce_core::Usage;
 
+pub(crate) use self::artifacts::MeteredArtifacts;
 use crate::http::{Response, reply};
 
 /// Renders a registry, together with figures of the process and of the store.

@@ -1,9 +1,10 @@
-//! Settings from variables and a file, typed as loosely as Go's Viper types them.
+//! Settings from flags, variables and a file, typed as loosely as Go's Viper types them.
 //!
 //! A key is written `section.name`. Its variable, which beats the file, is the prefix and the key
 //! in upper case with `_` for `.`. Reading a key is what makes it known, so the warnings about
 //! unknown keys cannot drift from the code.
 
+mod access;
 mod file;
 mod lines;
 mod value;
@@ -28,6 +29,8 @@ use self::value::Value;
 /// Every getter gives `None` for a key that is unset, null, or set by an empty variable, and
 /// [`Error::Config`] naming the key, the value, its origin and what is allowed for a bad one.
 pub struct Settings {
+    /// By key: the flag that set it, and its text.
+    flags: BTreeMap<String, (String, String)>,
     prefix: &'static str,
     variables: BTreeMap<String, OsString>,
     path: Option<PathBuf>,
@@ -54,6 +57,7 @@ impl Settings {
             .filter_map(|(name, value)| Some((name.into_string().ok()?, value)))
             .filter(|(name, value)| name.starts_with(prefix) && !value.is_empty());
         Ok(Self {
+            flags: BTreeMap::new(),
             prefix,
             variables: variables.collect(),
             path: file.map(Path::to_owned),
@@ -61,6 +65,12 @@ impl Settings {
             known: RefCell::default(),
             open_sections: RefCell::default(),
         })
+    }
+
+    /// Sets `key` from the command line, which beats variables and the file. `flag` is its name
+    /// for messages, such as `--max-size`.
+    pub fn set_by_flag(&mut self, key: &str, flag: &str, text: impl Into<String>) {
+        self.flags.insert(key.into(), (flag.into(), text.into()));
     }
 
     /// Text. A number becomes its digits.
@@ -181,6 +191,7 @@ impl Settings {
     pub fn error(&self, key: &str, problem: impl Display) -> Error {
         let variable = self.variable_of(key);
         Error::Config(match &self.path {
+            _ if let Some((flag, _)) = self.flags.get(key) => format!("{flag} {problem}"),
             _ if self.variables.contains_key(&variable) => {
                 format!("{key} (set by {variable}) {problem}")
             }
@@ -235,6 +246,9 @@ impl Settings {
 
     fn lookup(&self, key: &str) -> Result<Option<Value>> {
         self.known.borrow_mut().insert(key.into());
+        if let Some((_, text)) = self.flags.get(key) {
+            return Ok(Some(Value::Text(text.clone())));
+        }
         match self.variables.get(&self.variable_of(key)).map(|text| text.to_str()) {
             Some(Some(text)) => Ok(Some(Value::Text(text.into()))),
             Some(None) => Err(self.error(key, "is not UTF-8")),

@@ -140,6 +140,47 @@ fn a_bad_value_names_key_origin_value_and_what_is_allowed() {
 }
 
 #[test]
+fn a_flag_beats_a_variable_and_is_named_in_errors() {
+    let mut settings = load("c.yaml", "size: 1", &[("APP_SIZE", "2")]).unwrap();
+    settings.set_by_flag("size", "--size", "3K");
+    assert_eq!(settings.size("size").unwrap(), Some(3072));
+    settings.set_by_flag("size", "--size", "1.5G");
+    assert!(settings.size("size").unwrap_err().to_string().starts_with("--size is \"1.5G\", but"));
+}
+
+#[test]
+fn listen_addresses_have_short_forms() {
+    let address = |text| {
+        key_is(&format!("'{text}'")).listen_address("k", 7).map(|a| a.unwrap().to_string()).ok()
+    };
+    for (text, want) in [
+        ("h:1", "h:1"),
+        ("h", "h:7"),
+        ("h:0", "h:0"),
+        (":1", "0.0.0.0:1"),
+        ("1", "127.0.0.1:1"),
+        ("[::1]:1", "[::1]:1"),
+        ("::1", "[::1]:7"),
+        ("[::]", "[::]:7"),
+    ] {
+        assert_eq!(address(text).as_deref(), Some(want));
+    }
+    for text in ["", "h:x", "h:65536", "http://h:1"] {
+        assert_eq!(address(text), None, "{text}");
+    }
+}
+
+#[test]
+fn tokens_come_from_a_list_and_a_file_that_is_not_empty() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let settings = yaml(&format!("list: 'a,, b'\nfile: {}", file.path().display()));
+    assert!(settings.tokens("list", "file").unwrap_err().to_string().ends_with("holds no token"));
+    fs::write(&file, "\u{feff}c\r\n# note\r\n\r\n d \r\n").unwrap();
+    let tokens = settings.tokens("list", "file").unwrap();
+    assert_eq!(tokens.iter().map(|token| token.expose()).collect::<Vec<_>>(), ["a", "b", "c", "d"]);
+}
+
+#[test]
 fn a_value_in_place_of_a_section_is_an_error() {
     let settings = yaml("log: info");
     settings.string("log.level").unwrap();

@@ -1,0 +1,71 @@
+//! Settings that say who may connect, and where.
+
+use writeonce_core::Result;
+use writeonce_core::config::{Address, Secret, read_text};
+
+use super::Settings;
+
+impl Settings {
+    /// An address to listen on: `HOST:PORT`, `HOST`, `:PORT` for every IPv4 interface, or a bare
+    /// `PORT` on loopback. Port 0 takes any free one.
+    pub fn listen_address(&self, key: &str, default_port: u16) -> Result<Option<Address>> {
+        self.get(key, "HOST:PORT", |value| {
+            let text = value.to_text()?;
+            match text.trim().rsplit_once(':').unwrap_or(("127.0.0.1", text.trim())) {
+                (host, port)
+                    if !host.ends_with(':')
+                        && let Ok(port) = port.parse() =>
+                {
+                    let host =
+                        Address::parse(if host.is_empty() { "0.0.0.0" } else { host }, 1).ok()?;
+                    Some(Address::new(host.host(), port))
+                }
+                _ => Address::parse(&text, default_port).ok(),
+            }
+        })
+    }
+
+    /// The tokens listed under `key`, and those in the file that `file_key` names: one to a line,
+    /// with blank lines and `#` comments skipped.
+    ///
+    /// # Errors
+    /// Also if the file holds none, which would otherwise leave a server open by accident.
+    pub fn tokens(&self, key: &str, file_key: &str) -> Result<Vec<Secret>> {
+        let mut tokens = self.list(key)?;
+        if let Some(path) = self.path(file_key)? {
+            let text = read_text(&path)
+                .map_err(|why| self.error(file_key, format!("is unusable: {why}")))?;
+            let lines = text
+                .lines()
+                .map(str::trim)
+                .filter(|line| !line.is_empty() && !line.starts_with('#'));
+            let listed = tokens.len();
+            tokens.extend(lines.map(String::from));
+            if tokens.len() == listed {
+                return Err(self.error(file_key, format!("names {path:?}, which holds no token")));
+            }
+        }
+        Ok(tokens.into_iter().map(Secret::from).collect())
+    }
+
+    /// A listener's TLS, if a certificate is set.
+    #[cfg(feature = "tls")]
+    pub fn tls(
+        &self,
+        cert_key: &str,
+        key_key: &str,
+        client_ca_key: &str,
+    ) -> Result<Option<crate::listen::Tls>> {
+        match (self.path(cert_key)?, self.path(key_key)?, self.path(client_ca_key)?) {
+            (None, None, None) => Ok(None),
+            (Some(cert), Some(key), ca) => {
+                crate::listen::Tls::load(&cert, &key, ca.as_deref()).map(Some)
+            }
+            (Some(_), None, _) => Err(self.error(cert_key, format!("needs {key_key}"))),
+            (None, Some(_), _) => Err(self.error(key_key, format!("needs {cert_key}"))),
+            (None, None, Some(_)) => {
+                Err(self.error(client_ca_key, format!("needs {cert_key} and {key_key}")))
+            }
+        }
+    }
+}
