@@ -1,7 +1,13 @@
 use std::sync::Arc;
+use std::time::Duration;
 
+use writeonce_core::artifact::{ArtifactStore, Chunked};
 use writeonce_core::config::StoreUrl;
-use writeonce_core::{Result, Store};
+use writeonce_core::wrap::Timeout;
+use writeonce_core::{Error, Result, Store};
+
+/// How long a server gets for one batch of an artifact's chunks, of about 2 MiB.
+const CHUNK_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Opens the store that a URL names. See [`Backend::from_url`].
 ///
@@ -58,7 +64,7 @@ impl Backend {
     /// backend's `from_url` documents its form.
     ///
     /// # Errors
-    /// [`Error::Config`](crate::Error::Config) for a malformed URL, an unknown scheme or option, or
+    /// [`Error::Config`] for a malformed URL, an unknown scheme or option, or
     /// a backend whose feature is off.
     pub fn from_url(url: &str) -> Result<Self> {
         let url: StoreUrl = url.parse()?;
@@ -83,6 +89,69 @@ impl Backend {
             #[cfg(feature = "ignite")]
             "ignite" => crate::ignite::IgniteConfig::from_url(url).map(Self::Ignite),
             _ => Err(url.error(format!("this build lacks the {feature} feature"))),
+        }
+    }
+
+    /// The backend's name, which is that of its feature.
+    pub fn name(&self) -> &'static str {
+        match *self {
+            #[cfg(feature = "memory")]
+            Self::Memory(_) => "memory",
+            #[cfg(feature = "disk")]
+            Self::Disk(_) => "disk",
+            #[cfg(feature = "redis")]
+            Self::Redis(_) => "redis",
+            #[cfg(feature = "memcached")]
+            Self::Memcached(_) => "memcached",
+            #[cfg(feature = "cassandra")]
+            Self::Cassandra(_) => "cassandra",
+            #[cfg(feature = "aerospike")]
+            Self::Aerospike(_) => "aerospike",
+            #[cfg(feature = "ignite")]
+            Self::Ignite(_) => "ignite",
+        }
+    }
+
+    /// Sets how much the store may hold.
+    ///
+    /// # Errors
+    /// [`Error::Config`] for a backend whose size is set on its own server, or for less than the
+    /// backend can work with.
+    pub fn with_max_bytes(mut self, bytes: u64) -> Result<Self> {
+        let problem = match &mut self {
+            #[cfg(feature = "memory")]
+            Self::Memory(config) => {
+                config.max_bytes = bytes;
+                None
+            }
+            #[cfg(feature = "disk")]
+            Self::Disk(config) => {
+                config.max_bytes = Some(bytes);
+                (bytes < crate::disk::DiskConfig::MIN_BYTES).then_some("it needs at least 64K")
+            }
+            #[allow(unreachable_patterns, reason = "it depends on the features")]
+            _ => Some("set its size on its own server"),
+        };
+        match problem {
+            None => Ok(self),
+            Some(why) => Err(Error::Config(format!(
+                "the {} backend cannot be limited to {bytes} bytes: {why}",
+                self.name()
+            ))),
+        }
+    }
+
+    /// Opens the store for artifacts. The disk backend streams them; any other keeps them in
+    /// [chunks](Chunked), and fails a call that its server does not answer within 10 s.
+    ///
+    /// # Errors
+    /// Those of [`open`](Self::open).
+    pub async fn open_artifacts(self) -> Result<Arc<dyn ArtifactStore>> {
+        match self {
+            #[cfg(feature = "disk")]
+            Self::Disk(config) => Ok(Arc::new(crate::disk::DiskStore::connect(config).await?)),
+            #[allow(unreachable_patterns, reason = "it depends on the features")]
+            other => Ok(Arc::new(Chunked::new(Timeout::new(other.open().await?, CHUNK_TIMEOUT)))),
         }
     }
 

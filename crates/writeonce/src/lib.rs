@@ -24,6 +24,8 @@ pub use writeonce_core::*;
 
 #[cfg(feature = "aerospike")]
 pub use writeonce_aerospike as aerospike;
+#[cfg(feature = "buck")]
+pub use writeonce_buck as buck;
 #[cfg(feature = "cassandra")]
 pub use writeonce_cassandra as cassandra;
 #[cfg(feature = "disk")]
@@ -38,3 +40,5 @@ pub use writeonce_memory as memory;
 pub use writeonce_prebid as prebid;
 #[cfg(feature = "redis")]
 pub use writeonce_redis as redis;
+#[cfg(feature = "rninja")]
+pub use writeonce_rninja as rninja;

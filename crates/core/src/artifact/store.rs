@@ -60,6 +60,12 @@ pub trait ArtifactStore: Send + Sync + Debug + 'static {
     /// How much of its budget the store takes, overhead included, or `None` if it keeps no such
     /// count. It is cheap enough to ask at every scrape of the metrics.
     async fn occupancy(&self) -> Result<Option<Usage>>;
+
+    /// Prepares for the process to exit, so that the next start is quick. Later calls may fail.
+    /// No acknowledged write depends on it. The default does nothing.
+    async fn close(&self) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// An upload. Dropping it abandons the upload. After a failed or dropped `write`, `commit` fails.
@@ -109,6 +115,7 @@ pub trait ArtifactStoreExt: ArtifactStore {
 impl<S: ArtifactStore + ?Sized> ArtifactStoreExt for S {}
 
 #[async_trait]
+#[deny(clippy::missing_trait_methods)]
 impl<S: ArtifactStore + ?Sized> ArtifactStore for Arc<S> {
     async fn begin(&self, size: Option<u64>) -> Result<Box<dyn ArtifactWriter>> {
         (**self).begin(size).await
@@ -140,5 +147,9 @@ impl<S: ArtifactStore + ?Sized> ArtifactStore for Arc<S> {
 
     async fn occupancy(&self) -> Result<Option<Usage>> {
         (**self).occupancy().await
+    }
+
+    async fn close(&self) -> Result<()> {
+        (**self).close().await
     }
 }

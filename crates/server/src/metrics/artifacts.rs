@@ -142,6 +142,10 @@ impl<S: ArtifactStore> ArtifactStore for MeteredArtifacts<S> {
     async fn occupancy(&self) -> Result<Option<Usage>> {
         self.inner.occupancy().await
     }
+
+    async fn close(&self) -> Result<()> {
+        self.inner.close().await
+    }
 }
 
 struct MeteredWriter {
