@@ -50,9 +50,6 @@ pub(crate) async fn serve(config: Config) -> Result<(), BoxError> {
     server.serve_http(main, prebid);
 
     termination.await;
-    tracing::info!("shutting down");
-    if !server.shut_down(DRAIN_LIMIT).await {
-        tracing::warn!("some requests did not finish within {DRAIN_LIMIT:?}");
-    }
+    server.drain(DRAIN_LIMIT).await;
     Ok(())
 }

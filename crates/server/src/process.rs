@@ -19,6 +19,19 @@ use writeonce_core::{BoxError, describe};
 
 pub use tracing::level_filters::LevelFilter;
 
+/// The names of the log levels.
+pub const LOG_LEVELS: [(&str, LevelFilter); 8] = [
+    ("trace", LevelFilter::TRACE),
+    ("debug", LevelFilter::DEBUG),
+    ("info", LevelFilter::INFO),
+    ("warn", LevelFilter::WARN),
+    ("warning", LevelFilter::WARN),
+    ("error", LevelFilter::ERROR),
+    // What ends the process goes to standard error at any level.
+    ("fatal", LevelFilter::OFF),
+    ("panic", LevelFilter::OFF),
+];
+
 /// Runs a server's `main` on a new runtime, with as many open files as the system allows. An error
 /// goes to standard error after `name`, and makes the exit code 1.
 pub fn run(name: &str, main: impl Future<Output = Result<(), BoxError>>) -> ExitCode {

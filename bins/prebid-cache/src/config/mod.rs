@@ -12,7 +12,7 @@ use std::time::Duration;
 use writeonce::prebid::PrebidConfig;
 use writeonce::{Backend, Result};
 use writeonce_server::listen::Limits;
-use writeonce_server::process::LevelFilter;
+use writeonce_server::process::{LOG_LEVELS, LevelFilter};
 use writeonce_server::settings::{Settings, find_file};
 
 use self::metrics::Prometheus;
@@ -20,18 +20,6 @@ use crate::backend;
 
 /// Go reads this much of a request's head beyond its configured limit.
 const HEAD_ALLOWANCE: usize = 4096;
-
-const LOG_LEVELS: [(&str, LevelFilter); 8] = [
-    ("trace", LevelFilter::TRACE),
-    ("debug", LevelFilter::DEBUG),
-    ("info", LevelFilter::INFO),
-    ("warn", LevelFilter::WARN),
-    ("warning", LevelFilter::WARN),
-    ("error", LevelFilter::ERROR),
-    // What ends the process goes to standard error at any level.
-    ("fatal", LevelFilter::OFF),
-    ("panic", LevelFilter::OFF),
-];
 
 /// Sections of PubMatic's fork, and what stands in for each.
 const FORK_SECTIONS: [(&str, &str); 2] =

@@ -103,6 +103,14 @@ impl Server {
         self.stop.send_replace(true);
         tokio::time::timeout(limit, self.stop.closed()).await.is_ok()
     }
+
+    /// [`shut_down`](Self::shut_down), saying so in the log.
+    pub async fn drain(self, limit: Duration) {
+        tracing::info!("shutting down");
+        if !self.shut_down(limit).await {
+            tracing::warn!("some requests did not finish within {limit:?}");
+        }
+    }
 }
 
 /// Says why, without waiting for the client or keeping its descriptor.

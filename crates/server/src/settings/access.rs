@@ -4,6 +4,7 @@ use writeonce_core::Result;
 use writeonce_core::config::{Address, Secret, read_text};
 
 use super::Settings;
+use super::value::Value;
 
 impl Settings {
     /// An address to listen on: `HOST:PORT`, `HOST`, `:PORT` for every IPv4 interface, or a bare
@@ -29,9 +30,14 @@ impl Settings {
     /// with blank lines and `#` comments skipped.
     ///
     /// # Errors
-    /// Also if the file holds none, which would otherwise leave a server open by accident.
+    /// Also if either is given and holds none, which would otherwise leave a server open by accident.
     pub fn tokens(&self, key: &str, file_key: &str) -> Result<Vec<Secret>> {
         let mut tokens = self.list(key)?;
+        if tokens.is_empty()
+            && matches!(self.lookup(key)?, Some(Value::Text(text)) if !text.is_empty())
+        {
+            return Err(self.error(key, "holds no token"));
+        }
         if let Some(path) = self.path(file_key)? {
             let text = read_text(&path)
                 .map_err(|why| self.error(file_key, format!("is unusable: {why}")))?;
