@@ -1,0 +1,238 @@
+use std::fmt;
+use std::sync::Arc;
+
+use aerospike::operations::Operation;
+use aerospike::policy::{BasePolicy, ReadTouchTtl};
+use aerospike::{
+    Bin, Client, Expiration, ReadPolicy, RecordExistsAction, ResultCode, Value, WritePolicy,
+};
+use async_trait::async_trait;
+use bytes::Bytes;
+use writeonce_core::{Capabilities, Entry, Error, Key, PutOutcome, Result, Store, Ttl, WriteMode};
+
+use crate::config::millis;
+use crate::error::{classify, has_code};
+use crate::watchdog::Watchdog;
+use crate::{AerospikeConfig, bin, cluster, namespace};
+
+/// Ten years. The server refuses more.
+const MAX_TTL: Ttl = Ttl::from_secs(315_360_000).unwrap();
+
+/// A [`Store`] in one set of an Aerospike namespace. Clones share its connections.
+///
+/// It cannot list its keys, since a record holds only the digest of its key.
+#[derive(Clone)]
+pub struct AerospikeStore {
+    records: Arc<Records>,
+    reading: Reading,
+    capabilities: Capabilities,
+}
+
+/// How the bin is read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Reading {
+    /// Through [`bin::read_as_blob`].
+    AsBlob,
+    /// As it is, which fails for a string that is not UTF-8.
+    Plain,
+}
+
+struct Records {
+    client: Arc<Client>,
+    watchdog: Watchdog,
+    config: AerospikeConfig,
+    read_as_blob: [Operation; 1],
+}
+
+impl AerospikeStore {
+    /// Connects, and proves that the store works by writing and reading one record, which expires
+    /// in a minute and which no key can name. It must be called within a tokio runtime.
+    ///
+    /// If the server cannot give back a string that is not UTF-8, the store declares that it keeps
+    /// text only, unless [`AerospikeConfig::binary_as_blob`] is set.
+    ///
+    /// # Errors
+    /// [`Error::Config`] for a wrong setting or an unknown namespace. Otherwise the error's causes
+    /// name the hosts and what went wrong.
+    pub async fn connect(config: AerospikeConfig) -> Result<Self> {
+        config.validate()?;
+        let client = Arc::new(cluster::open(&config).await?);
+        let records = Records {
+            watchdog: Watchdog::start(client.clone()),
+            read_as_blob: [bin::read_as_blob(&config.bin)],
+            client,
+            config,
+        };
+        let config = &records.config;
+        let located = |error| match error {
+            Error::Config(_) => error,
+            _ => Error::unavailable(format!(
+                "namespace {:?} of Aerospike at {}: {}",
+                config.namespace,
+                cluster::hosts(config),
+                writeonce_core::describe(&error)
+            )),
+        };
+        let largest = namespace::max_value_bytes(&records.client, config).await.map_err(located)?;
+        let reading = records.probe().await.map_err(located)?;
+
+        let mut capabilities =
+            Capabilities::default().with_max_value_bytes(largest).with_max_ttl(MAX_TTL);
+        if reading == Reading::Plain {
+            tracing::warn!(
+                "this Aerospike server cannot return strings that are not UTF-8, so records that \
+                 Prebid Cache Go wrote with Snappy cannot be read"
+            );
+            capabilities.binary_values = config.binary_as_blob;
+        }
+        Ok(Self { records: Arc::new(records), reading, capabilities })
+    }
+}
+
+impl Records {
+    fn key(&self, name: Value) -> Result<aerospike::Key> {
+        aerospike::Key::new(&self.config.namespace, &self.config.set, name).map_err(classify)
+    }
+
+    fn key_of(&self, key: &Key) -> Result<aerospike::Key> {
+        self.key(Value::String(key.as_str().to_owned()))
+    }
+
+    fn policy(&self, max_retries: usize) -> BasePolicy {
+        BasePolicy {
+            total_timeout: millis(self.config.timeout),
+            socket_timeout: millis(self.config.timeout),
+            // The client adds one to it.
+            max_retries: max_retries.min(u32::MAX as usize - 1),
+            // Otherwise a namespace's `default-read-touch-ttl-pct` lets reads extend lives.
+            read_touch_ttl: ReadTouchTtl::DontReset,
+            ..BasePolicy::default()
+        }
+    }
+
+    async fn read(&self, key: &aerospike::Key, reading: Reading) -> Result<Option<Bytes>> {
+        let base_policy = self.policy(self.config.max_read_retries);
+        let call = async {
+            match reading {
+                Reading::AsBlob => {
+                    let policy = WritePolicy { base_policy, ..WritePolicy::default() };
+                    self.client.operate(&policy, key, &self.read_as_blob).await
+                }
+                Reading::Plain => {
+                    self.client.get(&ReadPolicy { base_policy }, key, [&*self.config.bin]).await
+                }
+            }
+        };
+        match self.watchdog.watch(call).await {
+            Ok(record) => bin::decode(record, &self.config.bin).map(Some),
+            Err(why) if has_code(&why, ResultCode::KeyNotFoundError) => Ok(None),
+            Err(why) => Err(classify(why)),
+        }
+    }
+
+    async fn write(
+        &self,
+        key: &aerospike::Key,
+        value: Value,
+        ttl: Ttl,
+        mode: WriteMode,
+    ) -> aerospike::Result<()> {
+        let seconds = ttl.finite_at_most(MAX_TTL).as_secs();
+        let policy = WritePolicy {
+            base_policy: self.policy(self.config.max_write_retries),
+            expiration: seconds.map_or(Expiration::Never, Expiration::Seconds),
+            record_exists_action: match mode {
+                WriteMode::Create => RecordExistsAction::CreateOnly,
+                WriteMode::Replace => RecordExistsAction::Replace,
+            },
+            ..WritePolicy::default()
+        };
+        let bins = [Bin::new(&self.config.bin, value)];
+        self.watchdog.watch(self.client.put(&policy, key, &bins)).await
+    }
+
+    /// Finds the way to read that works on this server. The expression leans on the server's not
+    /// checking UTF-8, which it has begun to do in places since 8.2.
+    async fn probe(&self) -> Result<Reading> {
+        const NOT_UTF8: Bytes = Bytes::from_static(b"writeonce probe 1 \xff\x00\xc3");
+        const MINUTE: Ttl = Ttl::from_secs(60).unwrap();
+        // Callers' keys are strings, whose digests differ from those of blobs.
+        let key = self.key(Value::Blob(b"writeonce:probe".into()))?;
+        match self.write(&key, bin::encode(NOT_UTF8, false), MINUTE, WriteMode::Replace).await {
+            Ok(()) => {}
+            Err(why) if has_code(&why, ResultCode::InvalidEncoding) => return Ok(Reading::Plain),
+            // A full namespace still serves reads, and takes writes again as records expire. A
+            // busy key means that other processes are writing this same record.
+            Err(why) if has_code(&why, ResultCode::ServerMemError) => return Ok(Reading::AsBlob),
+            Err(why) if has_code(&why, ResultCode::KeyBusy) => {}
+            Err(why) => return Err(classify(why)),
+        }
+        match self.read(&key, Reading::AsBlob).await {
+            Ok(Some(value)) if value == NOT_UTF8 => Ok(Reading::AsBlob),
+            Ok(None) => Err(Error::backend("a record that was just written is missing")),
+            Ok(Some(_)) | Err(Error::Backend(_) | Error::Corrupt(_)) => {
+                // The refusal must be the expression's, and not a missing right to read.
+                self.exists(&key).await?;
+                Ok(Reading::Plain)
+            }
+            Err(why) => Err(why),
+        }
+    }
+
+    async fn exists(&self, key: &aerospike::Key) -> Result<bool> {
+        let policy = ReadPolicy { base_policy: self.policy(self.config.max_read_retries) };
+        self.watchdog.watch(self.client.exists(&policy, key)).await.map_err(classify)
+    }
+}
+
+#[async_trait]
+impl Store for AerospikeStore {
+    async fn get(&self, key: &Key) -> Result<Option<Bytes>> {
+        self.records.read(&self.records.key_of(key)?, self.reading).await
+    }
+
+    async fn put(&self, entry: Entry, mode: WriteMode) -> Result<PutOutcome> {
+        self.check(&entry)?;
+        let (key, size) = (self.records.key_of(&entry.key)?, entry.value.len() as u64);
+        let value = bin::encode(entry.value, self.records.config.binary_as_blob);
+        let Err(why) = self.records.write(&key, value, entry.ttl, mode).await else {
+            return Ok(PutOutcome::Stored);
+        };
+        match why.server_result_code() {
+            Some(ResultCode::KeyExistsError) if why.in_doubt() => Err(Error::unavailable(format!(
+                "a repeated create found a record, which its first attempt may have written: {why}"
+            ))),
+            Some(ResultCode::KeyExistsError) => Ok(PutOutcome::AlreadyExists),
+            Some(ResultCode::RecordTooBig) => Err(Error::TooLarge { size, limit: None }),
+            Some(ResultCode::InvalidEncoding) => {
+                Err(Error::invalid_value("this server keeps only UTF-8 in strings"))
+            }
+            _ => Err(classify(why)),
+        }
+    }
+
+    async fn delete(&self, key: &Key) -> Result<bool> {
+        let Records { client, watchdog, .. } = &*self.records;
+        let key = self.records.key_of(key)?;
+        // To a delete, unlike a read, an expired record exists until the server has swept it up.
+        if !self.records.exists(&key).await? {
+            return Ok(false);
+        }
+        // A second attempt would miss what the first removed.
+        let policy = WritePolicy { base_policy: self.records.policy(0), ..WritePolicy::default() };
+        watchdog.watch(client.delete(&policy, &key)).await.map_err(classify)
+    }
+
+    fn capabilities(&self) -> Capabilities {
+        self.capabilities
+    }
+}
+
+impl fmt::Debug for AerospikeStore {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("AerospikeStore")
+            .field("config", &self.records.config)
+            .field("reading", &self.reading)
+            .finish_non_exhaustive()
+    }
+}
