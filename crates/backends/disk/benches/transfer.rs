@@ -1,0 +1,81 @@
+//! What the store alone spends on a put and on a cached get, its memory for a 2 GiB artifact, and
+//! how reads fare during a collection: `cargo bench -p writeonce-disk --bench transfer`.
+
+mod support;
+
+use std::time::{Duration, Instant};
+
+use support::{cpu_time, fill, key, peak_mib, runtime};
+use writeonce_core::Bytes;
+use writeonce_core::artifact::{ArtifactStore, ArtifactStoreExt, Commit, GcPolicy};
+use writeonce_disk::{DiskConfig, DiskStore};
+
+fn main() {
+    let dir = tempfile::tempdir().unwrap();
+    runtime().block_on(async {
+        let mut config = DiskConfig::new(dir.path());
+        config.max_bytes = Some(16 << 30);
+        let store = DiskStore::connect(config).await.unwrap();
+        for (name, size, count) in [("16 KiB", 16 << 10, 40_000), ("4 MiB", 4 << 20, 200)] {
+            let data = Bytes::from(vec![7; size]);
+            measure(&format!("put {name}"), count, fill(&store, 0..count, 1, &data)).await;
+            let gets = async {
+                for number in 0..5 * count {
+                    assert_eq!(download(&store, number % (count / 20)).await, size);
+                }
+            };
+            measure(&format!("get {name}"), 5 * count, gets).await;
+            store.clear().await.unwrap();
+        }
+        measure("2 GiB up and down", 1, up_and_down(&store)).await;
+        store.clear().await.unwrap();
+        read_during_collection(&store).await;
+    });
+}
+
+async fn measure(name: &str, count: u64, work: impl Future<Output = ()>) {
+    let (start, before) = (Instant::now(), cpu_time());
+    work.await;
+    let each = |time: Duration| time.as_secs_f64() * 1e6 / count as f64;
+    let (wall, cpu) = (each(start.elapsed()), each(cpu_time() - before));
+    println!("{name:18} {wall:11.1} us wall {cpu:11.1} us CPU {:4} MiB peak", peak_mib());
+}
+
+async fn download(store: &DiskStore, number: u64) -> usize {
+    let (mut artifact, mut len) = (store.open(&key(number)).await.unwrap().unwrap(), 0);
+    while let Some(piece) = artifact.reader.read().await.unwrap() {
+        len += piece.len();
+    }
+    len
+}
+
+async fn up_and_down(store: &DiskStore) {
+    let mut writer = store.begin(None).await.unwrap();
+    for _ in 0..(2 << 30) / (128_usize << 10) {
+        writer.write(vec![7; 128 << 10].into()).await.unwrap();
+    }
+    writer.commit(Commit::new([key(0)])).await.unwrap();
+    assert_eq!(download(store, 0).await, 2 << 30);
+}
+
+async fn read_during_collection(store: &DiskStore) {
+    fill(store, 0..100_001, 1, &vec![7; 100].into()).await;
+    download(store, 0).await;
+    let (collector, mut policy) = (store.clone(), GcPolicy::default());
+    policy.target_bytes = Some(100);
+    let collection = tokio::spawn(async move { collector.collect(policy).await.unwrap() });
+    let (start, mut waits) = (Instant::now(), Vec::new());
+    while !collection.is_finished() {
+        let asked = Instant::now();
+        download(store, 0).await;
+        waits.push(asked.elapsed());
+        tokio::time::sleep(Duration::from_millis(1)).await;
+    }
+    waits.sort();
+    let removed = collection.await.unwrap().total().keys;
+    let (p99, longest) = (waits[waits.len() * 99 / 100], waits[waits.len() - 1]);
+    println!(
+        "collect {removed} in {:.2?}; reads: p99 {p99:.1?}, longest {longest:.1?}",
+        start.elapsed()
+    );
+}

@@ -1,0 +1,130 @@
+//! The cap, the order of eviction, and space that frees itself.
+
+use std::time::Duration;
+
+use writeonce_core::artifact::{ArtifactStore, ArtifactStoreExt, GcPolicy};
+use writeonce_core::{Error, Ttl};
+use writeonce_testkit::eventually;
+
+use crate::site::{KIB, MIB, Site, data, key, load, over, present, save, usage};
+
+#[tokio::test]
+async fn a_small_cap_holds_after_every_commit_and_is_mostly_data() {
+    let site = Site::new();
+    let store = site.open_capped(MIB).await;
+    for (number, len) in [1; 300].into_iter().chain([63 * KIB; 40]).enumerate() {
+        save(&store, &[number], &data(1, len)).await;
+        let counted = usage(&store).await.bytes as usize;
+        assert!(site.allocated() <= counted && counted <= MIB, "{} {counted}", site.allocated());
+    }
+    assert_eq!(present(&store, 340).await, Vec::from_iter(325..340));
+    assert_eq!(usage(&store).await.evictions, 325);
+    store.close().await.unwrap();
+    assert!(site.allocated() <= MIB);
+}
+
+#[tokio::test]
+async fn what_cannot_fit_evicts_nothing_and_the_largest_that_can_is_kept() {
+    let site = Site::new();
+    let store = site.open_capped(MIB).await;
+    save(&store, &[0], &data(1, 10)).await;
+    for size in [MIB as u64, u64::MAX] {
+        assert!(matches!(store.begin(Some(size)).await, Err(Error::TooLarge { .. })));
+    }
+    assert_eq!(present(&store, 1).await, [0]);
+    let mut len = MIB;
+    while store.store_bytes(data(2, len), over(&[1])).await.is_err() {
+        len -= KIB;
+    }
+    assert!(len > 980 * KIB, "{len}");
+    assert!(load(&store, 1).await == Some(data(2, len)) && site.allocated() <= MIB);
+}
+
+#[tokio::test]
+async fn the_order_of_use_survives_a_restart_under_a_lower_cap() {
+    let site = Site::new();
+    let store = site.open().await;
+    for number in 0..3000 {
+        save(&store, &[number], &data(1, 10)).await;
+    }
+    load(&store, 2990).await.unwrap();
+    store.inspect(&key(5)).await.unwrap().unwrap();
+    drop(store);
+    let store = site.open_capped(MIB).await;
+    assert!(site.allocated() <= MIB);
+    let kept = present(&store, 3000).await;
+    assert!(kept.len() > 200 && kept == Vec::from_iter(3000 - kept.len()..3000), "{kept:?}");
+    let mut policy = GcPolicy::default();
+    policy.target_bytes = Some(20);
+    store.collect(policy).await.unwrap();
+    assert_eq!(present(&store, 3000).await, [2990, 2999]);
+}
+
+#[tokio::test]
+async fn a_download_outlives_eviction_and_takes_no_room() {
+    let site = Site::new();
+    let store = site.open_capped(3 * MIB).await;
+    save(&store, &[0], &data(1, 2 * MIB)).await;
+    let download = store.open(&key(0)).await.unwrap().unwrap();
+    save(&store, &[1], &data(2, 2 * MIB)).await;
+    assert_eq!(present(&store, 2).await, [1]);
+    assert!(download.into_bytes().await.unwrap() == data(1, 2 * MIB));
+}
+
+#[tokio::test]
+async fn a_stalled_upload_counts_and_gives_way() {
+    let site = Site::new();
+    let store = site.open_capped(3 * MIB).await;
+    let mut stalled = store.begin(None).await.unwrap();
+    stalled.write(data(1, 2 * MIB)).await.unwrap();
+    assert!(usage(&store).await.bytes as usize > 2 * MIB);
+    save(&store, &[1], &data(2, 2 * MIB)).await;
+    assert!(site.allocated() <= 3 * MIB);
+    assert!(matches!(stalled.commit(over(&[0])).await, Err(Error::Full(_))));
+    assert_eq!(present(&store, 2).await, [1]);
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 4)]
+async fn racing_writers_and_readers_leave_the_count_exact() {
+    let site = Site::new();
+    let store = site.open_capped(256 * KIB).await;
+    let mut tasks = tokio::task::JoinSet::new();
+    for seed in 0..8 {
+        let (store, mut rng) = (store.clone(), fastrand::Rng::with_seed(seed));
+        tasks.spawn(async move {
+            for _ in 0..300 {
+                let (names, len) = ([rng.u8(..40), rng.u8(..40)], rng.usize(..20 * KIB));
+                save(&store, &names, &data(len as u64, len)).await;
+                if let Some(read) = load(&store, rng.u8(..40)).await {
+                    assert!(read == data(read.len() as u64, read.len()));
+                }
+                store.remove(&key(rng.u8(..120))).await.unwrap();
+            }
+        });
+    }
+    tasks.join_all().await;
+    let (before, counted) = (present(&store, 40).await, usage(&store).await);
+    assert!(counted.evictions > 0 && site.allocated() <= 256 * KIB);
+    drop(store);
+    std::fs::remove_file(site.index()).unwrap();
+    let store = site.open_capped(256 * KIB).await;
+    assert_eq!((present(&store, 40).await, usage(&store).await.bytes), (before, counted.bytes));
+}
+
+#[tokio::test]
+async fn expired_artifacts_and_dropped_uploads_are_freed_unasked() {
+    let site = Site::new();
+    let store = site.open().await;
+    for number in 0..600 {
+        let commit = over(&[number]).with_ttl(Ttl::from_secs(5).unwrap());
+        store.store_bytes(data(1, 10), commit).await.unwrap();
+    }
+    let mut upload = store.begin(None).await.unwrap();
+    upload.write(data(1, MIB)).await.unwrap();
+    assert_eq!(site.files().len(), 601);
+    drop(upload);
+    site.clock.advance(Duration::from_secs(5));
+    eventually("every file is gone", || site.files().is_empty());
+    store.close().await.unwrap();
+    assert_eq!(usage(&store).await.expirations, 600);
+}

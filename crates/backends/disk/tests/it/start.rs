@@ -1,0 +1,86 @@
+//! Settings, and directories that are refused.
+
+use std::path::Path;
+
+use writeonce_core::Error;
+use writeonce_core::artifact::ArtifactStore;
+use writeonce_disk::{DiskConfig, DiskStore};
+use writeonce_testkit::Process;
+
+use crate::site::{Site, child, child_argument, data, key, load, save, walk};
+
+async fn refusal(dir: &Path) -> String {
+    let look = || walk(dir).into_iter().map(|it| (it.metadata().unwrap().modified().unwrap(), it));
+    let before: Vec<_> = look().collect();
+    let Err(Error::Config(message)) = DiskStore::connect(DiskConfig::new(dir)).await else {
+        panic!("it was not refused");
+    };
+    assert!(look().eq(before), "it was touched");
+    assert!(message.contains(dir.to_str().unwrap()), "{message}");
+    message
+}
+
+#[tokio::test]
+async fn a_foreign_directory_is_refused() {
+    let site = Site::new();
+    let thesis = site.dir.path().join("thesis.tex");
+    std::fs::create_dir(site.dir.path().join("lost+found")).unwrap();
+    std::fs::write(&thesis, "precious").unwrap();
+    assert!(refusal(site.dir.path()).await.contains(r#"is not a store (it holds "thesis.tex")"#));
+    refusal(&thesis).await;
+    std::fs::remove_file(thesis).unwrap();
+    site.open().await.ready().await.unwrap();
+}
+
+#[tokio::test]
+async fn a_newer_format_is_refused() {
+    let site = Site::new();
+    save(&site.open().await, &["k"], &data(1, 10)).await;
+    std::fs::create_dir(site.dir.path().join("writeonce-disk-v2")).unwrap();
+    assert!(refusal(site.dir.path()).await.contains("format version 2"));
+}
+
+#[tokio::test]
+async fn a_second_process_is_refused() {
+    if let Some(dir) = child_argument() {
+        return println!("{}", refusal(Path::new(&dir)).await);
+    }
+    let site = Site::new();
+    let store = site.open().await;
+    let mut second = Process::spawn(child("exec", site.dir.path().to_str().unwrap()));
+    assert!(second.wait_for_exit().success() && second.log().contains("in use by another process"));
+    store.close().await.unwrap();
+    let _successor = site.open().await;
+    assert!(matches!(store.remove(&key("k")).await, Err(Error::Unavailable(_))));
+}
+
+#[tokio::test]
+async fn keys_are_no_part_of_any_path() {
+    let site = Site::new();
+    let store = site.open().await;
+    for name in ["../../up", "/abs", "a\0b", "index"] {
+        save(&store, &[name], &data(1, 10)).await;
+        assert_eq!(load(&store, name).await, Some(data(1, 10)));
+    }
+    let names = site.files().into_iter().map(|path| path.file_name().unwrap().to_owned());
+    let ids = names.filter_map(|name| u64::from_str_radix(name.to_str()?, 16).ok());
+    assert_eq!(ids.count(), 4);
+}
+
+#[test]
+fn urls() {
+    let read = |text: &str| DiskConfig::from_url(text.parse().unwrap());
+    let config = read("disk:///var/my%20cache?max_bytes=10G&fsync=true").unwrap();
+    assert_eq!(config.dir, Path::new("/var/my cache"));
+    assert_eq!((config.max_bytes, config.fsync), (Some(10 << 30), true));
+    for (text, hint) in [
+        ("disk://", "absolute path"),
+        ("disk://var/cache", "absolute path"),
+        ("disk:///c?max_bytes=0", "at least 64K"),
+        ("disk:///c?fsync=maybe", "fsync"),
+        ("disk:///c?max_size=1G", "max_size"),
+    ] {
+        let message = read(text).unwrap_err().to_string();
+        assert!(message.contains(hint), "{message}");
+    }
+}
