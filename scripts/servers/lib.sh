@@ -21,3 +21,15 @@ need() {
         "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
             apt-get install -y -qq --no-install-recommends "$@" >/dev/null
 }
+
+# python_env DIR PACKAGE...: makes DIR a virtual environment that holds the packages.
+python_env() {
+    local home=$1
+    shift
+    # The list is written last, so it marks a whole installation of these very packages.
+    [ "$(cat "$home/packages" 2>/dev/null)" = "$*" ] && return
+    need python3 python3-venv &&
+        python3 -m venv --clear "$home" &&
+        "$home/bin/pip" install --quiet --disable-pip-version-check "$@" &&
+        echo "$*" >"$home/packages"
+}
