@@ -7,6 +7,7 @@
 mod access;
 mod file;
 mod lines;
+mod unknown;
 mod value;
 mod yaml;
 
@@ -202,38 +203,6 @@ impl Settings {
         })
     }
 
-    /// Ends the reading, with a warning for each key and variable that nothing read.
-    ///
-    /// # Errors
-    /// [`Error::Config`] if the file gives a plain value where a section belongs.
-    pub fn finish(&self) -> Result<Vec<String>> {
-        let (known, open) = (self.known.borrow(), self.open_sections.borrow());
-        let mut warnings = Vec::new();
-        for key in self.keys.keys().filter(|key| !known.contains(*key)) {
-            let section = format!("{key}.");
-            if let Some(inner) = known.iter().find(|known| known.starts_with(&section)) {
-                return Err(
-                    self.error(key, format!("must be a section, with keys such as {inner}"))
-                );
-            }
-            if !open.iter().any(|open| section.starts_with(open)) {
-                warnings.push(unknown("key", key, known.iter().cloned()));
-            }
-        }
-        let names: Vec<_> = known.iter().map(|key| self.variable_of(key)).collect();
-        for name in self.variables.keys().filter(|name| !names.contains(name)) {
-            if !open.iter().any(|open| name.starts_with(&self.variable_of(open))) {
-                warnings.push(unknown("variable", name, names.iter().cloned()));
-            }
-        }
-        Ok(warnings)
-    }
-
-    /// Every key that was read so far.
-    pub fn known_keys(&self) -> Vec<String> {
-        self.known.borrow().iter().cloned().collect()
-    }
-
     fn variable_of(&self, key: &str) -> String {
         format!("{}{}", self.prefix, key.to_ascii_uppercase().replace(['.', '-'], "_"))
     }
@@ -267,19 +236,6 @@ impl Settings {
         // Any plain value is valid text, so this never shows a secret.
         let bad = || self.error(key, format!("is {value}, but must be {allowed}"));
         convert(&value).map(Some).ok_or_else(bad)
-    }
-}
-
-fn unknown(kind: &str, name: &str, known: impl Iterator<Item = String>) -> String {
-    let last = |name: &str| name.rsplit('.').next().unwrap_or_default().to_owned();
-    let nearest = known
-        .map(|known| (strsim::damerau_levenshtein(name, &known), known))
-        // A key at the wrong level of indentation is far from its place, but ends the same.
-        .filter(|(distance, known)| *distance <= name.len() / 3 || last(known) == last(name))
-        .min();
-    match nearest {
-        Some((_, nearest)) => format!("unknown {kind} {name} is ignored; did you mean {nearest}?"),
-        None => format!("unknown {kind} {name} is ignored"),
     }
 }
 
