@@ -1,0 +1,9 @@
+//! Tests of the built binary. The protocols' own rules are tested in `writeonce-buck`.
+
+mod access;
+mod harness;
+mod real_curl;
+#[cfg(feature = "redis")]
+mod real_redis;
+mod startup;
+mod storage;
