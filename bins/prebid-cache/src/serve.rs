@@ -43,7 +43,7 @@ pub(crate) async fn serve(config: Config) -> Result<(), BoxError> {
         };
         server.serve_http(listener, tower::service_fn(scrape));
     }
-    let prebid = Prebid::new(store, config.prebid);
+    let prebid = Prebid::new(store.clone(), config.prebid);
     tracing::info!("the admin server listens on {}", admin.address());
     server.serve_http(admin, prebid.admin());
     tracing::info!("the main server listens on {}, with the {name} backend", main.address());
@@ -51,5 +51,8 @@ pub(crate) async fn serve(config: Config) -> Result<(), BoxError> {
 
     termination.await;
     server.drain(DRAIN_LIMIT).await;
+    if let Err(why) = store.close().await {
+        tracing::warn!("cannot close the {name} backend: {}", describe(&why));
+    }
     Ok(())
 }

@@ -96,6 +96,12 @@ pub trait Store: Send + Sync + Debug + 'static {
     async fn usage(&self) -> Result<Option<Usage>> {
         Ok(None)
     }
+
+    /// Prepares for the process to exit, so that the next start is quick. Later calls may fail.
+    /// No acknowledged write depends on it. The default does nothing.
+    async fn close(&self) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// Shortcuts that every [`Store`] has.
@@ -151,5 +157,9 @@ impl<S: Store + ?Sized> Store for Arc<S> {
 
     async fn usage(&self) -> Result<Option<Usage>> {
         (**self).usage().await
+    }
+
+    async fn close(&self) -> Result<()> {
+        (**self).close().await
     }
 }

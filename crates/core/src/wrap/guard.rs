@@ -52,6 +52,11 @@ macro_rules! guard_every_call {
             async fn usage(&self) -> $crate::Result<Option<$crate::Usage>> {
                 self.guard(self.inner.usage()).await
             }
+
+            // Unguarded: it may outlast any request, and must also reach a store that is failing.
+            async fn close(&self) -> $crate::Result<()> {
+                self.inner.close().await
+            }
         }
     };
 }

@@ -98,4 +98,8 @@ impl<S: Store, O: Observer> Store for Observed<S, O> {
     async fn usage(&self) -> Result<Option<Usage>> {
         self.inner.usage().await
     }
+
+    async fn close(&self) -> Result<()> {
+        self.inner.close().await
+    }
 }

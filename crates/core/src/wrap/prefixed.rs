@@ -67,4 +67,8 @@ impl<S: Store> Store for Prefixed<S> {
     async fn usage(&self) -> Result<Option<Usage>> {
         self.inner.usage().await
     }
+
+    async fn close(&self) -> Result<()> {
+        self.inner.close().await
+    }
 }

@@ -170,4 +170,8 @@ impl<S: Store> ArtifactStore for Chunked<S> {
     async fn occupancy(&self) -> Result<Option<Usage>> {
         self.store.usage().await
     }
+
+    async fn close(&self) -> Result<()> {
+        self.store.close().await
+    }
 }
