@@ -1,5 +1,7 @@
 //! What the store alone spends on a put and on a cached get, its memory for a 2 GiB artifact, and
 //! how reads fare during a collection: `cargo bench -p writeonce-disk --bench transfer`.
+//!
+//! After `--`, any of `16K`, `4M`, `2G` and `collect` runs those parts alone.
 
 mod support;
 
@@ -11,12 +13,17 @@ use writeonce_core::artifact::{ArtifactStore, ArtifactStoreExt, Commit, GcPolicy
 use writeonce_disk::{DiskConfig, DiskStore};
 
 fn main() {
+    let parts: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    let wanted = |name: &str| parts.is_empty() || parts.iter().any(|part| part == name);
     let dir = tempfile::tempdir().unwrap();
     runtime().block_on(async {
         let mut config = DiskConfig::new(dir.path());
         config.max_bytes = Some(16 << 30);
         let store = DiskStore::connect(config).await.unwrap();
-        for (name, size, count) in [("16 KiB", 16 << 10, 40_000), ("4 MiB", 4 << 20, 200)] {
+        for (name, size, count) in [("16K", 16 << 10, 40_000), ("4M", 4 << 20, 200)] {
+            if !wanted(name) {
+                continue;
+            }
             let data = Bytes::from(vec![7; size]);
             measure(&format!("put {name}"), count, fill(&store, 0..count, 1, &data)).await;
             let gets = async {
@@ -27,9 +34,13 @@ fn main() {
             measure(&format!("get {name}"), 5 * count, gets).await;
             store.clear().await.unwrap();
         }
-        measure("2 GiB up and down", 1, up_and_down(&store)).await;
-        store.clear().await.unwrap();
-        read_during_collection(&store).await;
+        if wanted("2G") {
+            measure("2G up and down", 1, up_and_down(&store)).await;
+            store.clear().await.unwrap();
+        }
+        if wanted("collect") {
+            read_during_collection(&store).await;
+        }
     });
 }
 

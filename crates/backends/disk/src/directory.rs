@@ -1,25 +1,23 @@
-//! The store's directory: whose it is, the lock on it, and the names in it.
+//! The store's directory, and the names in it.
 
 use std::ffi::CStr;
-use std::fs::{File, TryLockError};
+use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use rustix::fs::{self, AtFlags, Mode, OFlags, Stat};
 use rustix::io::Errno;
-use writeonce_core::{Error, Result};
+use writeonce_core::Result;
+
+use crate::ownership::{refusal, take_root};
 
 /// The format's version is a directory's name, which no damage to a file can change.
-const HOME: &str = "writeonce-disk-v1";
-const HOME_STEM: &str = "writeonce-disk-v";
+pub(crate) const HOME: &str = "writeonce-disk-v1";
 pub(crate) const INDEX: &str = "writeonce-disk-v1/index";
 pub(crate) const NEXT_INDEX: &str = "writeonce-disk-v1/index.new";
 pub(crate) const SHARDS: usize = 256;
-/// A process that was just killed may hold its lock for a moment more.
-const LOCK_PATIENCE: Duration = Duration::from_secs(1);
 
 /// The name of an artifact's file. Keys have no part in it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -102,19 +100,7 @@ impl Directory {
     /// Locks `path`, and makes it a store if it is empty. What it refuses, it leaves untouched.
     pub(crate) fn claim(path: &Path, fsync: bool) -> Result<Self> {
         let unusable = |why: io::Error| refusal(path, why);
-        std::fs::create_dir_all(path).map_err(unusable)?;
-        let root = File::open(path).map_err(unusable)?;
-        let deadline = Instant::now() + LOCK_PATIENCE;
-        while let Err(why) = root.try_lock() {
-            match why {
-                TryLockError::Error(why) => return Err(unusable(why)),
-                TryLockError::WouldBlock if Instant::now() >= deadline => {
-                    return Err(refusal(path, "it is in use by another process, which locks it"));
-                }
-                TryLockError::WouldBlock => std::thread::sleep(Duration::from_millis(10)),
-            }
-        }
-        check_contents(path)?;
+        let root = take_root(path, fsync)?;
         let this = Self {
             root,
             fsync,
@@ -128,6 +114,8 @@ impl Directory {
     }
 
     fn make_directory(&self, path: &str, parent: &str) -> io::Result<()> {
+        // Another thread may use the directory at once, and its `sync` must wait for this one.
+        let _alone = self.syncing.lock();
         match fs::mkdirat(&self.root, path, Mode::from_raw_mode(0o777)) {
             Ok(()) if self.fsync => self.open(parent, OFlags::RDONLY)?.sync_all(),
             Ok(()) | Err(Errno::EXIST) => Ok(()),
@@ -218,35 +206,5 @@ impl Directory {
     /// Removes a shard's directory if it is empty. Many file systems never shrink one.
     pub(crate) fn prune(&self, shard: u8) -> bool {
         fs::unlinkat(&self.root, shard_path(shard), AtFlags::REMOVEDIR).is_ok()
-    }
-}
-
-pub(crate) fn refusal(path: &Path, why: impl std::fmt::Display) -> Error {
-    Error::Config(format!("cannot keep the disk store in {path:?}: {why}"))
-}
-
-fn check_contents(path: &Path) -> Result<()> {
-    let (mut ours, mut foreign) = (false, None);
-    for entry in std::fs::read_dir(path).map_err(|why| refusal(path, why))? {
-        let name = entry.map_err(|why| refusal(path, why))?.file_name();
-        let version = name.to_str().and_then(|name| name.strip_prefix(HOME_STEM));
-        if name == HOME {
-            ours = true;
-        } else if let Some(version) = version.and_then(|text| text.parse::<u32>().ok()) {
-            let why = format!(
-                "it is in format version {version}, and this program knows only version 1; \
-                 use a newer program or another directory"
-            );
-            return Err(refusal(path, why));
-        } else if name != "lost+found" {
-            foreign = Some(name);
-        }
-    }
-    match foreign {
-        Some(name) if !ours => Err(refusal(
-            path,
-            format!("it is not empty and is not a store (it holds {name:?}); name an empty one"),
-        )),
-        _ => Ok(()),
     }
 }

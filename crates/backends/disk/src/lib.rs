@@ -24,6 +24,7 @@
 //! on disk only spares a start from opening every file, so it may be stale, damaged or absent.
 
 mod buffers;
+mod collect;
 mod config;
 mod directory;
 mod engine;
@@ -31,6 +32,7 @@ mod format;
 mod index;
 mod janitor;
 mod lookup;
+mod ownership;
 mod reader;
 mod reading;
 mod recovery;
@@ -39,6 +41,7 @@ mod snapshot;
 mod space;
 mod store;
 mod upload;
+mod values;
 mod writer;
 
 pub use config::DiskConfig;

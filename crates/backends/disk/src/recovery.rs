@@ -7,11 +7,12 @@ use parking_lot::Mutex;
 use writeonce_core::{Error, Result, describe};
 
 use crate::DiskConfig;
-use crate::directory::{Directory, INDEX, NEXT_INDEX, Name, SHARDS, refusal};
+use crate::directory::{Directory, INDEX, NEXT_INDEX, Name, SHARDS};
 use crate::engine::{Engine, State, failure, random};
 use crate::format::{Label, Summary};
 use crate::index::{Digest, Found, Salt};
 use crate::lookup::read_label;
+use crate::ownership::refusal;
 use crate::reading::{Wait, damage, is_damage};
 use crate::snapshot::Saved;
 use crate::space::Space;
@@ -97,7 +98,10 @@ impl Engine {
                 match self.adopt(name) {
                     Ok(unfinished) => half_struck.lock().extend(unfinished),
                     Err(error) if is_damage(&error) => self.directory.delete(name)?,
-                    Err(error) => return Err(error),
+                    Err(error) => {
+                        let why = format!("{:?}: {error}", name.path().get());
+                        return Err(io::Error::new(error.kind(), why));
+                    }
                 }
             }
             Ok(())

@@ -32,10 +32,17 @@ impl Engine {
     pub(crate) fn remove(&self, digest: Digest) -> Result<bool> {
         let _key = self.lock_keys(&[digest]);
         let now = self.now();
-        let Some(found) = self.state.lock().index.find(digest) else { return Ok(false) };
-        let was_there = self.reconcile(&found, Some(digest)).map_err(failure)?;
+        let found = self.state.lock().index.find(digest);
+        let was_there = match found {
+            Some(found) => {
+                self.reconcile(&found, Some(digest)).map_err(failure)?
+                    && !found.summary.is_expired(now)
+            }
+            None => false,
+        };
+        // Also for an absent key, whose eviction may not have reached the device.
         self.directory.sync().map_err(failure)?;
-        Ok(was_there && !found.summary.is_expired(now))
+        Ok(was_there)
     }
 
     /// Makes a file claim only the keys that the index gives it, less `removed`. With no key left
@@ -84,6 +91,8 @@ impl Engine {
         let renamed = Name { struck, ..*name };
         self.directory.rename(*name, renamed)?;
         *name = renamed;
+        // A struck stamp under the old name would read as damage, and cost the other keys.
+        self.directory.sync()?;
         for (position, key) in label.live_keys() {
             if !kept.contains(&self.salt.digest(key)) {
                 file.write_all_at(&STRUCK, found.summary.stamp_offset(position))?;

@@ -4,23 +4,18 @@ use std::sync::Arc;
 
 use tokio::sync::Semaphore;
 use writeonce_core::artifact::{
-    Artifact, ArtifactInfo, ArtifactStore, ArtifactWriter, Commit, GcPolicy, MAX_KEY_BYTES, Tally,
+    Artifact, ArtifactInfo, ArtifactStore, ArtifactWriter, GcPolicy, Tally,
 };
-use writeonce_core::{
-    Bytes, Entry, Error, Key, PutOutcome, Result, Store, Usage, WriteMode, async_trait,
-};
+use writeonce_core::{Error, Key, Result, Usage, async_trait};
 
 use crate::engine::{Engine, failure};
-use crate::format::{FOOTER, body_len, nanos, tail_len};
+use crate::format::nanos;
 use crate::janitor::{Chore, Janitor};
-use crate::upload::Batch;
 use crate::writer::Writer;
 use crate::{DiskConfig, recovery};
 
 /// Reads and writes each have this many blocking threads, so that neither can starve the other.
 const THREADS: usize = 16;
-/// How many artifacts [`ArtifactStore::collect`] looks at before others get the thread.
-const COLLECT_BATCH: u32 = 1024;
 
 /// A store in a directory, for values and artifacts alike: a value is an artifact with one key.
 ///
@@ -107,62 +102,14 @@ impl DiskStore {
         })
         .await
     }
-
-    /// Removes what has expired or has reached `max_age`.
-    async fn collect_old(&self, max_age: Option<u64>) -> Result<Tally> {
-        let (now, slots) = (self.engine().now(), self.engine().state.lock().index.slots());
-        let mut removed = Tally::default();
-        for first in (0..slots).step_by(COLLECT_BATCH as usize) {
-            let job = self.write_job(move |engine| {
-                let state = engine.state.lock();
-                let batch = (first..first.saturating_add(COLLECT_BATCH)).filter_map(|slot| {
-                    let found = state.index.at(slot)?;
-                    let age = now.saturating_sub(found.summary.created);
-                    let old = max_age.is_some_and(|max_age| age >= max_age);
-                    (old || found.summary.is_expired(now)).then_some(found)
-                });
-                let victims: Vec<_> = batch.collect();
-                drop(state);
-                engine.discard_all(&victims, &mut removed).map(|()| removed)
-            });
-            removed = job.await?;
-        }
-        Ok(removed)
-    }
-
-    async fn collect_down_to(&self, target: u64, mut removed: Tally) -> Result<Tally> {
-        // Writers that outrun the collection must not keep it going for ever.
-        let artifacts = self.engine().state.lock().index.artifact_count();
-        for _ in 0..artifacts.div_ceil(COLLECT_BATCH.into()) {
-            let job = self.write_job(move |engine| {
-                for _ in 0..COLLECT_BATCH {
-                    let state = engine.state.lock();
-                    let over = state.index.data_bytes() > target;
-                    let victim = state.index.least_recent().filter(|_| over);
-                    drop(state);
-                    let Some(victim) = victim else { return Ok((removed, true)) };
-                    engine.discard_all(&[victim], &mut removed)?;
-                }
-                Ok((removed, false))
-            });
-            match job.await? {
-                (all, true) => return Ok(all),
-                (so_far, false) => removed = so_far,
-            }
-        }
-        Ok(removed)
-    }
 }
 
 #[async_trait]
+#[deny(clippy::missing_trait_methods)]
 impl ArtifactStore for DiskStore {
     async fn begin(&self, size: Option<u64>) -> Result<Box<dyn ArtifactWriter>> {
         self.engine().check_open()?;
-        if let Some(size) = size {
-            let shortest = body_len(size).saturating_add(FOOTER as u64);
-            self.engine().state.lock().space.admit(size, shortest, 1)?;
-        }
-        Ok(Box::new(Writer::new(self.clone(), size)))
+        Ok(Box::new(Writer::begin(self.clone(), size)?))
     }
 
     async fn open(&self, key: &Key) -> Result<Option<Artifact>> {
@@ -208,53 +155,10 @@ impl ArtifactStore for DiskStore {
     async fn occupancy(&self) -> Result<Option<Usage>> {
         Ok(Some(self.engine().usage()))
     }
-}
 
-fn check_key(key: &Key) -> Result<()> {
-    if key.as_bytes().len() > MAX_KEY_BYTES {
-        return Err(Error::invalid_key(format!("a key has at most {MAX_KEY_BYTES} bytes")));
+    async fn close(&self) -> Result<()> {
+        DiskStore::close(self).await
     }
-    Ok(())
-}
-
-#[async_trait]
-impl Store for DiskStore {
-    async fn get(&self, key: &Key) -> Result<Option<Bytes>> {
-        check_key(key)?;
-        let Some(artifact) = self.open_artifact(key).await? else { return Ok(None) };
-        artifact.into_bytes().await.map(Some)
-    }
-
-    async fn put(&self, entry: Entry, mode: WriteMode) -> Result<PutOutcome> {
-        self.check(&entry)?;
-        self.write_job(move |engine| put(engine, entry, mode)).await
-    }
-
-    async fn delete(&self, key: &Key) -> Result<bool> {
-        check_key(key)?;
-        self.remove(key).await
-    }
-
-    fn check(&self, entry: &Entry) -> Result<()> {
-        check_key(&entry.key)?;
-        let size = entry.value.len() as u64;
-        let file_len = body_len(size) + tail_len(0, [&entry.key].into_iter());
-        self.engine().state.lock().space.admit(size, file_len, 1)
-    }
-
-    async fn ping(&self) -> Result<()> {
-        self.ready().await
-    }
-
-    async fn usage(&self) -> Result<Option<Usage>> {
-        self.occupancy().await
-    }
-}
-
-fn put(engine: &Engine, entry: Entry, mode: WriteMode) -> Result<PutOutcome> {
-    let batch = Batch { id: None, offset: 0, pieces: vec![entry.value] };
-    let commit = Commit::new([entry.key]).with_ttl(entry.ttl).with_mode(mode);
-    Ok(engine.commit(&batch, &commit)?[0])
 }
 
 impl fmt::Debug for DiskStore {

@@ -5,12 +5,15 @@ use writeonce_core::artifact::{ArtifactWriter, Commit};
 use writeonce_core::{Error, PutOutcome, Result, async_trait};
 
 use crate::DiskStore;
-use crate::format::BLOCK;
+use crate::format::{BLOCK, FOOTER, body_len};
 use crate::janitor::Chore;
 use crate::upload::Batch;
 
 /// Less than this stays in memory until the commit.
 const BATCH_BYTES: u64 = 2 * BLOCK;
+/// What a declared size must leave for keys and metadata if its upload takes room before they are
+/// known. It would otherwise evict everything, and then be refused at its commit.
+const USUAL_TAIL: u64 = 8 << 10;
 /// Past this many pieces, small ones are copied together: each may keep a large buffer alive.
 const LOOSE_PIECES: usize = 8;
 const SMALL_PIECE: usize = 16 << 10;
@@ -43,9 +46,17 @@ pub(crate) struct Writer {
 }
 
 impl Writer {
-    pub(crate) fn new(store: DiskStore, declared: Option<u64>) -> Self {
+    pub(crate) fn begin(store: DiskStore, declared: Option<u64>) -> Result<Self> {
+        if let Some(size) = declared {
+            let tail = if size < BATCH_BYTES { FOOTER as u64 } else { USUAL_TAIL };
+            store.engine().state.lock().space.admit(
+                size,
+                body_len(size).saturating_add(tail),
+                1,
+            )?;
+        }
         let (pieces, copied) = (Vec::new(), BytesMut::new());
-        Self {
+        Ok(Self {
             store,
             declared,
             received: 0,
@@ -54,7 +65,7 @@ impl Writer {
             pieces,
             copied,
             broken: false,
-        }
+        })
     }
 
     fn check_unbroken(&self) -> Result<()> {
@@ -108,7 +119,9 @@ impl ArtifactWriter for Writer {
             self.end_copying();
             self.pieces.push(piece);
         }
-        if self.received - self.spooled >= BATCH_BYTES {
+        // The end of a declared size is written with the commit, which saves a hop and an open.
+        let batches = if self.declared == Some(self.received) { 2 } else { 1 };
+        if self.received - self.spooled >= batches * BATCH_BYTES {
             self.broken = true;
             let (batch, spool) = self.take_batch((self.received % BLOCK) as usize);
             let store = self.store.clone();

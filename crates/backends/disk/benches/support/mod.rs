@@ -2,9 +2,12 @@
 
 use std::time::Duration;
 
-use writeonce_core::artifact::{ArtifactStoreExt, Commit};
+use writeonce_core::artifact::{ArtifactStore, Commit};
 use writeonce_core::{Bytes, Key, Ttl, WriteMode};
 use writeonce_disk::DiskStore;
+
+/// About what one read of a socket gives a server.
+const PIECE: usize = 200_000;
 
 pub(crate) fn runtime() -> tokio::runtime::Runtime {
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap()
@@ -29,10 +32,11 @@ pub(crate) async fn fill(
             for number in numbers.skip(task).step_by(16) {
                 let commit = Commit::new((0..keys).map(|alias| key(alias << 40 | number)));
                 let commit = commit.with_ttl(Ttl::from_secs(86_400).unwrap());
-                store
-                    .store_bytes(data.clone(), commit.with_mode(WriteMode::Replace))
-                    .await
-                    .unwrap();
+                let mut writer = store.begin(Some(data.len() as u64)).await.unwrap();
+                for piece in data.chunks(PIECE) {
+                    writer.write(data.slice_ref(piece)).await.unwrap();
+                }
+                writer.commit(commit.with_mode(WriteMode::Replace)).await.unwrap();
             }
         });
     }

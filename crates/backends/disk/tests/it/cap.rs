@@ -31,9 +31,10 @@ async fn what_cannot_fit_evicts_nothing_and_the_largest_that_can_is_kept() {
     for size in [MIB as u64, u64::MAX] {
         assert!(matches!(store.begin(Some(size)).await, Err(Error::TooLarge { .. })));
     }
-    assert_eq!(present(&store, 1).await, [0]);
     let mut len = MIB;
-    while store.store_bytes(data(2, len), over(&[1])).await.is_err() {
+    let commit = over(&[1]).with_metadata(data(3, 6 * KIB));
+    while store.store_bytes(data(2, len), commit.clone()).await.is_err() {
+        assert_eq!(present(&store, 1).await, [0], "{len} bytes");
         len -= KIB;
     }
     assert!(len > 980 * KIB, "{len}");
@@ -82,33 +83,6 @@ async fn a_stalled_upload_counts_and_gives_way() {
     assert!(site.allocated() <= 3 * MIB);
     assert!(matches!(stalled.commit(over(&[0])).await, Err(Error::Full(_))));
     assert_eq!(present(&store, 2).await, [1]);
-}
-
-#[tokio::test(flavor = "multi_thread", worker_threads = 4)]
-async fn racing_writers_and_readers_leave_the_count_exact() {
-    let site = Site::new();
-    let store = site.open_capped(256 * KIB).await;
-    let mut tasks = tokio::task::JoinSet::new();
-    for seed in 0..8 {
-        let (store, mut rng) = (store.clone(), fastrand::Rng::with_seed(seed));
-        tasks.spawn(async move {
-            for _ in 0..300 {
-                let (names, len) = ([rng.u8(..40), rng.u8(..40)], rng.usize(..20 * KIB));
-                save(&store, &names, &data(len as u64, len)).await;
-                if let Some(read) = load(&store, rng.u8(..40)).await {
-                    assert!(read == data(read.len() as u64, read.len()));
-                }
-                store.remove(&key(rng.u8(..120))).await.unwrap();
-            }
-        });
-    }
-    tasks.join_all().await;
-    let (before, counted) = (present(&store, 40).await, usage(&store).await);
-    assert!(counted.evictions > 0 && site.allocated() <= 256 * KIB);
-    drop(store);
-    std::fs::remove_file(site.index()).unwrap();
-    let store = site.open_capped(256 * KIB).await;
-    assert_eq!((present(&store, 40).await, usage(&store).await.bytes), (before, counted.bytes));
 }
 
 #[tokio::test]

@@ -45,6 +45,25 @@ async fn more_transfers_than_descriptors_all_finish() {
     eventually("files that only readers kept are gone", || site.files().len() == 120);
 }
 
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn a_flood_of_writes_takes_few_threads() {
+    let Some(_) = in_child("exec", "") else { return };
+    let site = Site::new();
+    let mut config = site.config(None);
+    config.fsync = true;
+    let store = DiskStore::connect(config).await.unwrap();
+    let mut writes = tokio::task::JoinSet::new();
+    for number in 0..400 {
+        let store = store.clone();
+        writes.spawn(async move { save(&store, &[number], &data(1, 10)).await });
+    }
+    writes.join_all().await;
+    // Sixteen work at once. The runtime may start one more while another is about to go idle.
+    let threads = std::fs::read_dir("/proc/self/task").unwrap().count();
+    assert!(threads < 64, "{threads}");
+}
+
 async fn upload(store: &DiskStore, name: u32, mebibytes: usize) -> Result<()> {
     let mut writer = store.begin(None).await?;
     for _ in 0..mebibytes {

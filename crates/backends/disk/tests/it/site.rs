@@ -1,5 +1,6 @@
 //! A directory to open stores in, and shorthands for what tests do with them.
 
+use std::collections::BTreeMap;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -21,6 +22,17 @@ pub(crate) struct Site {
 impl Site {
     pub(crate) fn new() -> Self {
         Self { dir: tempfile::tempdir().unwrap(), clock: ManualClock::default() }
+    }
+
+    /// A directory that holds the files of an [`image`].
+    pub(crate) fn holding(files: impl IntoIterator<Item = (PathBuf, Vec<u8>)>) -> Self {
+        let site = Self::new();
+        for (path, bytes) in files {
+            let path = site.dir.path().join(path);
+            std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+            std::fs::write(path, bytes).unwrap();
+        }
+        site
     }
 
     pub(crate) fn config(&self, cap: Option<usize>) -> DiskConfig {
@@ -62,6 +74,13 @@ pub(crate) fn walk(path: &Path) -> Vec<PathBuf> {
     all.push(path.into());
     all.sort();
     all
+}
+
+/// The contents of the files below `dir`, by their paths from it.
+pub(crate) fn image(dir: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+    let read =
+        |path: PathBuf| Some((path.strip_prefix(dir).ok()?.into(), std::fs::read(&path).ok()?));
+    walk(dir).into_iter().filter_map(read).collect()
 }
 
 pub(crate) fn key(name: impl ToString) -> Key {

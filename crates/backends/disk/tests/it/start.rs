@@ -1,21 +1,24 @@
 //! Settings, and directories that are refused.
 
 use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
 
 use writeonce_core::Error;
-use writeonce_core::artifact::ArtifactStore;
+use writeonce_core::artifact::{ArtifactStore, Chunked};
+use writeonce_core::wrap::{Prefixed, Timeout};
 use writeonce_disk::{DiskConfig, DiskStore};
 use writeonce_testkit::Process;
 
-use crate::site::{Site, child, child_argument, data, key, load, save, walk};
+use crate::site::{Site, child, child_argument, data, image, key, load, save, walk};
 
-async fn refusal(dir: &Path) -> String {
+pub(crate) async fn refusal(dir: &Path) -> String {
     let look = || walk(dir).into_iter().map(|it| (it.metadata().unwrap().modified().unwrap(), it));
-    let before: Vec<_> = look().collect();
+    let (before, contents): (Vec<_>, _) = (look().collect(), image(dir));
     let Err(Error::Config(message)) = DiskStore::connect(DiskConfig::new(dir)).await else {
         panic!("it was not refused");
     };
-    assert!(look().eq(before), "it was touched");
+    assert!(look().eq(before) && image(dir) == contents, "it was touched");
     assert!(message.contains(dir.to_str().unwrap()), "{message}");
     message
 }
@@ -33,7 +36,7 @@ async fn a_foreign_directory_is_refused() {
 }
 
 #[tokio::test]
-async fn a_newer_format_is_refused() {
+async fn a_newer_format_beside_ours_is_refused() {
     let site = Site::new();
     save(&site.open().await, &["k"], &data(1, 10)).await;
     std::fs::create_dir(site.dir.path().join("writeonce-disk-v2")).unwrap();
@@ -52,6 +55,33 @@ async fn a_second_process_is_refused() {
     store.close().await.unwrap();
     let _successor = site.open().await;
     assert!(matches!(store.remove(&key("k")).await, Err(Error::Unavailable(_))));
+}
+
+#[tokio::test]
+async fn closing_through_the_trait_saves_the_index_and_frees_the_directory() {
+    let site = Site::new();
+    let store = site.open().await;
+    save(&store, &["k"], &data(1, 10)).await;
+    let held: Arc<dyn ArtifactStore> = Arc::new(store);
+    held.close().await.unwrap();
+    assert!(matches!(held.ready().await, Err(Error::Unavailable(_))));
+    held.close().await.unwrap();
+
+    // Only an index with a good seal is believed without a listing, and then loses its 8 bytes.
+    let sealed = site.index().metadata().unwrap().len();
+    let successor = site.open().await;
+    assert_eq!(site.index().metadata().unwrap().len(), sealed - 8);
+    assert_eq!(load(&successor, "k").await, Some(data(1, 10)));
+}
+
+#[tokio::test]
+async fn closing_reaches_the_store_through_wrappers() {
+    let site = Site::new();
+    let store = site.open().await;
+    let values: Arc<dyn writeonce_core::Store> = Arc::new(store.clone());
+    let wrapped = Chunked::new(Timeout::new(Prefixed::new(values, "p:"), Duration::ZERO));
+    wrapped.close().await.unwrap();
+    assert!(site.index().exists() && store.ready().await.is_err());
 }
 
 #[tokio::test]
