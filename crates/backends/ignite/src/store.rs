@@ -1,0 +1,124 @@
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use writeonce_core::{
+    Bytes, Capabilities, Entry, Error, Key, PutOutcome, Result, Store, WriteMode, async_trait,
+};
+
+use crate::command::{Answer, Command, Link, MAX_KEY_BYTES};
+use crate::failure::{Failure, Kind};
+use crate::rest::Rest;
+use crate::{IgniteConfig, Transport};
+
+/// A [`Store`] on one cache of an Ignite cluster. Clones share its connections.
+#[derive(Clone)]
+pub struct IgniteStore {
+    link: Arc<dyn Link>,
+    nodes: Arc<str>,
+    creates_cache: bool,
+    timeout: Duration,
+}
+
+impl IgniteStore {
+    /// Connects, creates the cache if `config` says so, and reads from it once.
+    ///
+    /// # Errors
+    /// [`Error::Config`] for a wrong setting. Any other error's source names the address and the
+    /// cause, such as a missing cache.
+    pub async fn connect(config: IgniteConfig) -> Result<Self> {
+        config.validate()?;
+        let link: Arc<dyn Link> = match &config.transport {
+            Transport::Rest(address) => Arc::new(Rest::new(address, &config)?),
+        };
+        let nodes: Vec<_> = config.transport.addresses().iter().map(ToString::to_string).collect();
+        let store = Self {
+            link,
+            nodes: nodes.join(",").into(),
+            creates_cache: config.create_on_start,
+            timeout: config.timeout,
+        };
+        if store.creates_cache {
+            store.run(Command::CreateCache).await?;
+        }
+        store.ping().await?;
+        Ok(store)
+    }
+
+    async fn run(&self, command: Command<'_>) -> Result<Answer> {
+        match tokio::time::timeout(self.timeout, self.run_or_repeat(command)).await {
+            Ok(answer) => Ok(answer?),
+            Err(_) => Err(Error::timeout(format!(
+                "Ignite at {}: no answer within {:?}",
+                self.nodes, self.timeout
+            ))),
+        }
+    }
+
+    /// Repeats only a read, or a command that is known not to have run.
+    async fn run_or_repeat(&self, command: Command<'_>) -> Result<Answer, Failure> {
+        match self.link.run(command).await {
+            Err(Failure { kind: Kind::Broken, .. }) if matches!(command, Command::Get(_)) => {}
+            Err(Failure { kind: Kind::NoCache, .. }) if self.creates_cache => {
+                self.link.run(Command::CreateCache).await?;
+            }
+            settled => return settled,
+        }
+        self.link.run(command).await
+    }
+
+    fn misfit(&self) -> Error {
+        Failure::misfit().at(&self.nodes).into()
+    }
+}
+
+fn check_key(key: &Key) -> Result<()> {
+    if key.as_bytes().len() > MAX_KEY_BYTES {
+        return Err(Error::invalid_key(format!("a key has at most {MAX_KEY_BYTES} bytes")));
+    }
+    Ok(())
+}
+
+#[async_trait]
+impl Store for IgniteStore {
+    async fn get(&self, key: &Key) -> Result<Option<Bytes>> {
+        check_key(key)?;
+        match self.run(Command::Get(key)).await? {
+            Answer::Value(value) => Ok(value),
+            Answer::Done(_) => Err(self.misfit()),
+        }
+    }
+
+    async fn put(&self, entry: Entry, mode: WriteMode) -> Result<PutOutcome> {
+        self.check(&entry)?;
+        match (self.run(Command::Put(&entry, mode)).await?, mode) {
+            (Answer::Done(true), _) => Ok(PutOutcome::Stored),
+            (Answer::Done(false), WriteMode::Create) => Ok(PutOutcome::AlreadyExists),
+            _ => Err(self.misfit()),
+        }
+    }
+
+    async fn delete(&self, key: &Key) -> Result<bool> {
+        check_key(key)?;
+        match self.run(Command::Delete(key)).await? {
+            Answer::Done(found) => Ok(found),
+            Answer::Value(_) => Err(self.misfit()),
+        }
+    }
+
+    fn check(&self, entry: &Entry) -> Result<()> {
+        check_key(&entry.key)?;
+        self.link.check_size(entry)?;
+        Capabilities::default().text_only().check(entry)
+    }
+
+    fn capabilities(&self) -> Capabilities {
+        Capabilities::default().text_only().with_max_value_bytes(self.link.max_value_bytes())
+    }
+}
+
+impl fmt::Debug for IgniteStore {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("IgniteStore").field("nodes", &self.nodes).finish_non_exhaustive()
+    }
+}

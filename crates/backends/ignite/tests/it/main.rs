@@ -1,0 +1,6 @@
+//! The Ignite backend, from outside.
+
+mod client;
+mod config;
+mod real_ignite;
+mod strangers;

@@ -1,0 +1,13 @@
+mod conformance;
+mod entries;
+mod outages;
+mod security;
+
+use writeonce_testkit::ignite::Ignite;
+
+use crate::client::{Client, Wire};
+
+/// A client of the shared node.
+fn shared(wire: Wire, tail: &str) -> Client {
+    Client::open(&wire.url(wire.port(Ignite::shared()), tail))
+}

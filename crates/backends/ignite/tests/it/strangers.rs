@@ -1,0 +1,48 @@
+//! Addresses where there is no Ignite.
+
+use std::io::{Read, Write};
+use std::net::TcpListener;
+use std::time::Duration;
+
+use writeonce_testkit::{free_port, loopback};
+
+use crate::client::{Client, Wire, config};
+
+/// Serves one connection: answers its first bytes with `reply`, and waits until it is closed.
+fn answering(reply: Vec<u8>) -> u16 {
+    let port = free_port();
+    let listener = TcpListener::bind(loopback(port)).unwrap();
+    std::thread::spawn(move || {
+        let (mut socket, _) = listener.accept()?;
+        socket.read_exact(&mut [0])?;
+        socket.write_all(&reply)?;
+        socket.read_to_end(&mut Vec::new())
+    });
+    port
+}
+
+fn http(status: &str, body: &str) -> Vec<u8> {
+    format!("HTTP/1.1 {status}\r\nContent-Length: {}\r\n\r\n{body}", body.len()).into()
+}
+
+#[test]
+fn a_closed_port_and_a_silent_one_are_named() {
+    for wire in Wire::ALL {
+        Client::assert_refused(config(&wire.url(free_port(), "ads")), "refused");
+        let mut config = config(&wire.url(answering(Vec::new()), "ads"));
+        config.timeout = Duration::from_millis(200);
+        Client::assert_refused(config, "no answer");
+    }
+}
+
+#[test]
+fn another_web_server_is_never_quoted_nor_read_without_end() {
+    for (reply, cause) in [
+        (http("503 Busy", "hunter2"), "HTTP status 503"),
+        (http("302 Found", ""), "HTTP status 302"),
+        (http("200 OK", r#"{"successStatus":"hunter2"}"#), "not that of Ignite"),
+        (http("200 OK", &" ".repeat(17 << 20)), "the reply is over"),
+    ] {
+        Client::assert_refused(config(&Wire::Rest.url(answering(reply), "ads")), cause);
+    }
+}
