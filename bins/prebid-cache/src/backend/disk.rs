@@ -1,1 +1,37 @@
 //! The `backend.disk` section.
+
+use writeonce::disk::DiskConfig;
+use writeonce::prebid::Compression;
+use writeonce::{Backend, Result};
+use writeonce_server::settings::Settings;
+
+use super::Chosen;
+
+const PATH: &str = "backend.disk.path";
+const MAX_BYTES: &str = "backend.disk.max_bytes";
+
+pub(super) fn read(settings: &Settings) -> Result<Chosen> {
+    let missing = || settings.error(PATH, "is required: name a directory for the store alone");
+    let mut config = DiskConfig::new(settings.path(PATH)?.ok_or_else(missing)?);
+    config.max_bytes = settings.size(MAX_BYTES)?;
+    if let Some(bytes) = config.max_bytes.filter(|&bytes| bytes < DiskConfig::MIN_BYTES) {
+        return Err(settings.error(MAX_BYTES, format!("is {bytes}, and must be at least 64K")));
+    }
+    config.fsync = settings.bool("backend.disk.fsync")?.unwrap_or(config.fsync);
+    // No other server reads these entries, and each takes whole blocks however small it is.
+    Ok(Chosen { compression: Compression::None, ..Chosen::new(Backend::Disk(config)) })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Config;
+
+    #[test]
+    fn every_key_is_read() {
+        let yaml = "backend: {type: disk, disk: {path: /ads, max_bytes: 2G, fsync: true}}";
+        let Backend::Disk(config) = Config::of_yaml(yaml).unwrap().backend else { panic!() };
+        assert_eq!(config.dir.to_str(), Some("/ads"));
+        assert_eq!((config.max_bytes, config.fsync), (Some(2 << 30), true));
+    }
+}
