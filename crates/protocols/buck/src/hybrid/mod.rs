@@ -1,0 +1,151 @@
+//! The hybrid thrift protocol, Buck's `mode = thrift_over_http`.
+
+mod fetch;
+mod store;
+
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
+use writeonce_server::http::{self as server, Role, Upload, reply};
+
+use crate::binary::read_length;
+use crate::cache::Cache;
+use crate::codec::thrift::Encoding;
+use crate::codec::thrift::messages::{
+    Empty, KeysRequest, Manifest, ManifestHolder, ManifestName, Request, RequestType, Response,
+};
+use crate::download::{self, Payload};
+use crate::manifests::Change;
+use crate::refusal::{Refusal, Result};
+
+const MEDIA_TYPE: HeaderValue = HeaderValue::from_static("application/x-hybrid-thrift-binary");
+const PROTOCOL: HeaderName = HeaderName::from_static("x-thrift-protocol");
+
+/// A struct is read into memory. This leaves room for the largest blob and what describes it.
+const MAX_STRUCT_BYTES: usize = 72 << 20;
+/// No reading request needs more, so a caller who may not write cannot make us hold more.
+const MAX_READER_STRUCT_BYTES: usize = 16 << 20;
+
+/// Always 200: Buck does not read the body of any other reply.
+pub(crate) async fn answer(
+    cache: &Cache,
+    headers: &HeaderMap,
+    body: &mut Upload,
+) -> server::Response {
+    let encoding = headers
+        .get(PROTOCOL)
+        .map_or(Ok(Encoding::Compact), |name| Encoding::named(name.as_bytes()));
+    let mut exchange = Exchange { cache, headers, response: Response::default(), payloads: vec![] };
+    let outcome = async {
+        let request = read_request(cache, headers, encoding?, body).await?;
+        exchange.serve(request, body).await
+    };
+    let outcome = outcome.await;
+    let Exchange { mut response, payloads, .. } = exchange;
+    response.was_successful = Some(outcome.is_ok());
+    if let Err(refusal) = outcome {
+        cache.log(&refusal);
+        response.error_message = Some(refusal.reason.into_owned());
+    }
+
+    let encoding = encoding.unwrap_or(Encoding::Compact);
+    let body = download::body(cache, encoding.frame(&response).into(), payloads);
+    let mut reply = reply::typed(StatusCode::OK, MEDIA_TYPE, body);
+    reply.headers_mut().insert(PROTOCOL, HeaderValue::from_static(encoding.name()));
+    reply
+}
+
+async fn read_request(
+    cache: &Cache,
+    headers: &HeaderMap,
+    encoding: Encoding,
+    body: &mut Upload,
+) -> Result<Request> {
+    cache.authorise(headers, Role::Read)?;
+    let length = read_length(body, "the thrift struct", MAX_STRUCT_BYTES).await?;
+    if length > MAX_READER_STRUCT_BYTES {
+        cache.authorise(headers, Role::Write)?;
+    }
+    encoding.decode(&body.exactly(length).await?).map_err(|malformed| {
+        Refusal::bad_request(format!("not a request in {} thrift: {malformed}", encoding.name()))
+    })
+}
+
+/// One request, and its reply so far. A step sets its sub-response and payloads last, when it can
+/// no longer fail.
+struct Exchange<'a> {
+    cache: &'a Cache,
+    headers: &'a HeaderMap,
+    response: Response,
+    payloads: Vec<Payload>,
+}
+
+impl Exchange<'_> {
+    async fn serve(&mut self, request: Request, body: &mut Upload) -> Result<()> {
+        let number = required(request.kind, "type")?;
+        let kind = RequestType::numbered(number)
+            .ok_or_else(|| Refusal::bad_request(format!("unknown request type {number}")))?;
+        self.response.kind = Some(number);
+        if kind.is_change() {
+            self.cache.authorise(self.headers, Role::Write)?;
+        }
+        if kind != RequestType::Store && body.next().await?.is_some() {
+            return Err(Refusal::bad_request("only a store may have a payload"));
+        }
+
+        let manifests = &self.cache.manifests;
+        match kind {
+            RequestType::Fetch => self.fetch(required(request.fetch, "fetchRequest")?).await?,
+            RequestType::MultiFetch => {
+                self.multi_fetch(key_texts(request.multi_fetch, "multiFetchRequest")?).await?;
+            }
+            RequestType::Contains => {
+                self.contains(key_texts(request.multi_contains, "multiContainsRequest")?).await?;
+            }
+            RequestType::Store => {
+                let store = required(request.store, "storeRequest")?;
+                self.store(store, &request.payloads.unwrap_or_default(), body).await?;
+            }
+            RequestType::Delete => self.delete(key_texts(request.delete, "deleteRequest")?).await?,
+            RequestType::ManifestFetch => {
+                let key = manifest_key(request.manifest_fetch, "manifestFetchRequest")?;
+                let manifest =
+                    Manifest { values: Some(manifests.fetch(&key).await?), key: Some(key) };
+                self.response.manifest_fetch = Some(ManifestHolder { manifest: Some(manifest) });
+            }
+            RequestType::ManifestAppend => {
+                let (key, values) = manifest(request.manifest_append, "manifestAppendRequest")?;
+                manifests.change(&key, Change::Append(values)).await?;
+                self.response.manifest_append = Some(Empty {});
+            }
+            RequestType::ManifestSet => {
+                let (key, values) = manifest(request.manifest_set, "manifestSetRequest")?;
+                manifests.change(&key, Change::Set(values)).await?;
+                self.response.manifest_set = Some(Empty {});
+            }
+            RequestType::ManifestDelete => {
+                let key = manifest_key(request.manifest_delete, "manifestDeleteRequest")?;
+                manifests.change(&key, Change::Delete).await?;
+                self.response.manifest_delete = Some(Empty {});
+            }
+        }
+        Ok(())
+    }
+}
+
+fn required<T>(field: Option<T>, name: &str) -> Result<T> {
+    field.ok_or_else(|| Refusal::bad_request(format!("the request has no {name}")))
+}
+
+/// Java leaves a list unset until something is added to it, so no list is an empty one.
+fn key_texts(request: Option<KeysRequest>, name: &str) -> Result<Vec<String>> {
+    let keys = required(request, name)?.rule_keys.unwrap_or_default();
+    keys.into_iter().map(|key| required(key.hash_string, "hashString")).collect()
+}
+
+fn manifest_key(request: Option<ManifestName>, name: &str) -> Result<String> {
+    required(required(request, name)?.manifest_key, "manifestKey")
+}
+
+fn manifest(request: Option<ManifestHolder>, name: &str) -> Result<(String, Vec<bytes::Bytes>)> {
+    let manifest = required(required(request, name)?.manifest, "manifest")?;
+    Ok((required(manifest.key, "manifest key")?, manifest.values.unwrap_or_default()))
+}

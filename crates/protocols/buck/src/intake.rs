@@ -1,0 +1,112 @@
+//! An artifact on its way into the store, by either protocol.
+
+use std::cmp::Ordering;
+
+use bytes::Bytes;
+use md5::{Digest, Md5};
+use writeonce_core::Ttl;
+use writeonce_core::artifact::{ArtifactWriter, Commit, MAX_KEYS};
+use writeonce_server::http::Upload;
+
+use crate::cache::{Cache, store_key};
+use crate::codec::record::Record;
+use crate::codec::{RuleKey, hex};
+use crate::refusal::{Refusal, Result};
+
+/// About a millisecond of MD5.
+const HASHED_PER_TURN: usize = 512 << 10;
+
+/// An MD5 that lets other tasks run while it works through large data.
+#[derive(Default)]
+pub(crate) struct PayloadMd5 {
+    hasher: Md5,
+    since_pause: usize,
+}
+
+impl PayloadMd5 {
+    pub(crate) async fn update(&mut self, piece: &[u8]) {
+        for part in piece.chunks(HASHED_PER_TURN) {
+            self.hasher.update(part);
+            self.since_pause += part.len();
+            if self.since_pause >= HASHED_PER_TURN {
+                self.since_pause = 0;
+                tokio::task::yield_now().await;
+            }
+        }
+    }
+
+    pub(crate) fn finish(self) -> String {
+        hex(&self.hasher.finalize())
+    }
+}
+
+pub(crate) fn check_key_count(count: usize) -> Result<()> {
+    if (1..=MAX_KEYS).contains(&count) {
+        return Ok(());
+    }
+    Err(Refusal::bad_request(format!("a store names 1 to {MAX_KEYS} keys")))
+}
+
+/// Dropping it leaves the store as it was.
+pub(crate) struct Intake<'a> {
+    cache: &'a Cache,
+    writer: Box<dyn ArtifactWriter>,
+    declared: Option<u64>,
+    received: u64,
+    /// The checksums that the caller wants taken of the data.
+    pub(crate) crc: Option<crc32fast::Hasher>,
+    pub(crate) md5: Option<PayloadMd5>,
+}
+
+impl<'a> Intake<'a> {
+    pub(crate) async fn begin(cache: &'a Cache, declared: Option<u64>) -> Result<Self> {
+        check_size(cache, declared.unwrap_or(0))?;
+        let writer = cache.store.begin(declared).await?;
+        Ok(Self { cache, writer, declared, received: 0, crc: None, md5: None })
+    }
+
+    pub(crate) async fn write(&mut self, piece: Bytes) -> Result<()> {
+        self.received += piece.len() as u64;
+        if self.declared.is_some_and(|size| self.received > size) {
+            return self.check_total(self.received);
+        }
+        check_size(self.cache, self.received)?;
+        if let Some(crc) = &mut self.crc {
+            crc.update(&piece);
+        }
+        if let Some(md5) = &mut self.md5 {
+            md5.update(&piece).await;
+        }
+        Ok(self.writer.write(piece).await?)
+    }
+
+    /// Takes all that is left of `body` as the end of the data.
+    pub(crate) async fn write_rest(&mut self, body: &mut Upload) -> Result<()> {
+        while let Some(piece) = body.next().await? {
+            self.write(piece).await?;
+        }
+        self.check_total(self.received)
+    }
+
+    /// Fails unless data of this length is what was declared.
+    pub(crate) fn check_total(&self, total: u64) -> Result<()> {
+        match total.cmp(&self.declared.unwrap_or(total)) {
+            Ordering::Less => Err(Refusal::bad_request("the data is shorter than declared")),
+            Ordering::Equal => Ok(()),
+            Ordering::Greater => Err(Refusal::bad_request("the data is longer than declared")),
+        }
+    }
+
+    /// A key that keeps an earlier artifact is no failure: Buck would only log a warning for it.
+    pub(crate) async fn commit(self, keys: &[RuleKey], record: Record, ttl: Ttl) -> Result<()> {
+        let keys = keys.iter().map(store_key).collect::<Result<Vec<_>, _>>()?;
+        let commit = Commit::new(keys).with_metadata(record.into_bytes()).with_ttl(ttl);
+        self.writer.commit(commit.with_mode(self.cache.config.mode)).await?;
+        Ok(())
+    }
+}
+
+fn check_size(cache: &Cache, size: u64) -> Result<()> {
+    let limit = cache.config.max_artifact_bytes;
+    if size > limit { Err(Refusal::too_large("the artifact", limit)) } else { Ok(()) }
+}

@@ -1,0 +1,149 @@
+//! Thrift manifests: lists of values that grow. A store cannot append, so a change rewrites the
+//! whole list, and changes to one manifest take turns.
+
+mod lease;
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use sha2::{Digest, Sha256};
+use tokio::sync::Mutex;
+use tokio::time::timeout;
+use writeonce_core::artifact::{ArtifactStore, Commit};
+use writeonce_core::{Error, Key, Ttl, WriteMode};
+
+use self::lease::Lease;
+use crate::BuckConfig;
+use crate::codec::thrift::MAX_ITEMS;
+use crate::codec::{hex, manifest};
+use crate::download::missing_if_damaged;
+use crate::refusal::{Refusal, Result};
+
+/// A manifest is held in memory while it is read or changed.
+const MAX_MANIFEST_BYTES: u64 = 16 << 20;
+/// How long a change waits for its turn in this process.
+const PATIENCE: Duration = Duration::from_secs(30);
+const READ_ATTEMPTS: usize = 8;
+
+pub(crate) enum Change {
+    Append(Vec<Bytes>),
+    Set(Vec<Bytes>),
+    Delete,
+}
+
+#[derive(Clone)]
+pub(crate) struct Manifests {
+    store: Arc<dyn ArtifactStore>,
+    /// First come, first served. The first byte of a key's digest picks one.
+    turns: Arc<[Arc<Mutex<()>>; 256]>,
+    max_bytes: u64,
+    ttl: Ttl,
+    is_shared: bool,
+}
+
+/// A manifest's key is text of any length, so the store knows it by its digest.
+struct Name([u8; 32]);
+
+impl Name {
+    fn of(key: &str) -> Self {
+        Self(Sha256::digest(key).into())
+    }
+
+    fn under(&self, prefix: &str) -> Result<Key, Error> {
+        Key::new([prefix, &hex(&self.0)].concat())
+    }
+
+    fn key(&self) -> Result<Key, Error> {
+        self.under("buck:m:")
+    }
+}
+
+impl Manifests {
+    pub(crate) fn new(store: Arc<dyn ArtifactStore>, config: &BuckConfig) -> Self {
+        Self {
+            store,
+            turns: Arc::new(std::array::from_fn(|_| Arc::default())),
+            max_bytes: config.max_artifact_bytes.min(MAX_MANIFEST_BYTES),
+            ttl: config.ttl,
+            is_shared: config.shared_store,
+        }
+    }
+
+    /// A manifest that is unknown or lost has no values.
+    pub(crate) async fn fetch(&self, key: &str) -> Result<Vec<Bytes>> {
+        self.read(&Name::of(key)).await
+    }
+
+    pub(crate) async fn change(&self, key: &str, change: Change) -> Result<()> {
+        let name = Name::of(key);
+        let turn = self.turns[usize::from(name.0[0])].clone().lock_owned();
+        let turn = timeout(PATIENCE, turn).await.map_err(Error::timeout)?;
+        let manifests = self.clone();
+        // A write goes on in the store when its client hangs up. The task keeps the turn until it
+        // is over, or it could land on top of a later change that was acknowledged.
+        let task = tokio::spawn(async move {
+            let _turn = turn;
+            if !manifests.is_shared {
+                return manifests.apply(&name, change, None).await;
+            }
+            let lease = Lease::take(&*manifests.store, name.under("buck:l:")?).await?;
+            let outcome = manifests.apply(&name, change, Some(&lease)).await;
+            lease.release().await;
+            outcome
+        });
+        task.await.map_err(Error::backend)?
+    }
+
+    /// A read also fails when another process replaces the manifest under it, which must not pass
+    /// for an empty one. The next attempt finds the new manifest, or a miss after real damage.
+    async fn read(&self, name: &Name) -> Result<Vec<Bytes>> {
+        let unreadable = || Error::corrupt("a manifest is of an unknown format");
+        for _ in 0..READ_ATTEMPTS {
+            let Some(artifact) = missing_if_damaged(self.store.open(&name.key()?).await)? else {
+                return Ok(Vec::new());
+            };
+            let info = &artifact.info;
+            if info.metadata != manifest::VERSION || info.size > MAX_MANIFEST_BYTES {
+                return Err(unreadable().into());
+            }
+            if let Some(data) = missing_if_damaged(artifact.into_bytes().await.map(Some))? {
+                return Ok(manifest::decode(&data).map_err(|_| unreadable())?);
+            }
+        }
+        Err(Error::unavailable("a manifest was replaced again and again while it was read").into())
+    }
+
+    async fn apply(&self, name: &Name, change: Change, lease: Option<&Lease<'_>>) -> Result<()> {
+        let check_lease = || lease.map_or(Ok(()), Lease::check);
+        let values = match change {
+            Change::Append(more) => self.read(name).await?.into_iter().chain(more).collect(),
+            Change::Set(values) => values,
+            Change::Delete => {
+                check_lease()?;
+                self.store.remove(&name.key()?).await?;
+                return Ok(());
+            }
+        };
+        if values.len() > MAX_ITEMS {
+            return Err(Refusal::bad_request(format!("a manifest has at most {MAX_ITEMS} values")));
+        }
+        let size = manifest::encoded_len(&values) as u64;
+        if size > self.max_bytes {
+            return Err(Refusal::too_large("the manifest", self.max_bytes));
+        }
+        let mut writer = self.store.begin(Some(size)).await?;
+        writer.write(manifest::encode(&values).into()).await?;
+        let commit = Commit::new([name.key()?]).with_metadata(manifest::VERSION);
+        check_lease()?;
+        writer.commit(commit.with_ttl(self.ttl).with_mode(WriteMode::Replace)).await?;
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Manifests {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Manifests").field("max_bytes", &self.max_bytes).finish_non_exhaustive()
+    }
+}
