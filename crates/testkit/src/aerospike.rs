@@ -2,11 +2,13 @@
 //!
 //! | Variable | Holds |
 //! |---|---|
-//! | `WRITEONCE_TEST_AEROSPIKE` | `aerospike://host:port/namespace` of a running server with no login |
-//! | `WRITEONCE_TEST_AEROSPIKE_ASD` | The path of an `asd` binary, for tests that stop, configure or hide their server. The others use it too if there is no URL |
+//! | `WRITEONCE_TEST_AEROSPIKE` | `aerospike://host:port/namespace` of a running single node with no login |
+//! | `WRITEONCE_TEST_AEROSPIKE_ASD` | The path of an `asd` binary, for tests that stop or configure their server, which are in modules named `own_server`. The others use it too if there is no URL |
 
 mod server;
 mod wire;
+
+use std::net::{SocketAddr, TcpStream};
 
 pub use server::Aerospike;
 use wire::Command;
@@ -55,6 +57,15 @@ impl Namespace {
     /// Its URL, with no options.
     pub fn url(&self) -> String {
         format!("aerospike://{}/{}", self.address, self.name)
+    }
+
+    /// The address to put a proxy in front of. Panics if the server has peers, since a client
+    /// would discover those and go round the proxy.
+    pub fn sole_node(&self) -> SocketAddr {
+        let peers = self.info("peers-clear-std");
+        assert!(peers.ends_with(",[]"), "{URL_VARIABLE} must name a cluster of one node: {peers}");
+        // A name can have several addresses, of which the server need not listen on the first.
+        TcpStream::connect(&self.address).unwrap().peer_addr().unwrap()
     }
 
     /// Asks the server a question of its info protocol.

@@ -1,5 +1,5 @@
 use std::io::{Read, Write};
-use std::net::{Shutdown, TcpListener, TcpStream};
+use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -18,7 +18,7 @@ pub enum Fault {
     LoseReplyTo(Vec<u8>),
 }
 
-/// A loopback TCP proxy in front of a loopback server.
+/// A loopback TCP proxy in front of a server.
 #[derive(Debug)]
 pub struct Proxy {
     port: u16,
@@ -33,8 +33,13 @@ struct Shared {
 }
 
 impl Proxy {
-    /// Starts forwarding to `server_port`.
+    /// Starts forwarding to `server_port` on loopback.
     pub fn start(server_port: u16) -> Self {
+        Self::to(loopback(server_port))
+    }
+
+    /// Starts forwarding to `address`.
+    pub fn to(address: SocketAddr) -> Self {
         let port = free_port();
         let listener = TcpListener::bind(loopback(port)).unwrap();
         let shared = Arc::new(Shared {
@@ -46,7 +51,7 @@ impl Proxy {
         std::thread::spawn(move || {
             let clients = listener.incoming().flatten();
             for client in clients.take_while(|_| !shared.stopped.load(Ordering::SeqCst)) {
-                if let Ok(server) = TcpStream::connect(loopback(server_port)) {
+                if let Ok(server) = TcpStream::connect(address) {
                     join(&shared, client, server);
                 }
             }

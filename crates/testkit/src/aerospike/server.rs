@@ -39,11 +39,6 @@ impl Aerospike {
         nodes
     }
 
-    /// The port that clients connect to.
-    pub fn port(&self) -> u16 {
-        self.port
-    }
-
     /// Its namespace.
     pub fn namespace(&self) -> Namespace {
         Namespace::at(format!("aerospike://127.0.0.1:{}/test", self.port))
@@ -51,7 +46,10 @@ impl Aerospike {
 
     fn spawn(settings: &str, heartbeat: u16, peers: &[u16]) -> Self {
         let asd = std::env::var_os(ASD_VARIABLE).unwrap_or_else(|| {
-            panic!("this test runs its own server: set {ASD_VARIABLE} to the path of an asd binary")
+            panic!(
+                "this test runs its own server: set {ASD_VARIABLE} to the path of an asd binary, \
+                 or pass --skip own_server"
+            )
         });
         let folder = tempfile::tempdir().unwrap();
         for name in ["smd", "udf"] {

@@ -1,11 +1,13 @@
 //! A proxy that knows Aerospike's frames, and stands in for what Community Edition 8.1 lacks.
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
 use tokio::io::{self, AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio_rustls::TlsAcceptor;
+use writeonce_testkit::aerospike::Namespace;
 use writeonce_testkit::{free_port, loopback};
 
 const ADMIN: u8 = 2;
@@ -36,8 +38,8 @@ struct Counts {
 
 impl Gateway {
     /// It runs until the runtime ends.
-    pub(super) async fn start(server_port: u16, script: Script) -> Self {
-        let port = free_port();
+    pub(super) async fn start(namespace: &Namespace, script: Script) -> Self {
+        let (node, port) = (namespace.sole_node(), free_port());
         let listener = TcpListener::bind(loopback(port)).await.unwrap();
         let gateway = Self { port, counts: Arc::default() };
         let counts = gateway.counts.clone();
@@ -50,10 +52,10 @@ impl Gateway {
                     let silent = || number < counts.silent_below.load(SeqCst);
                     let _ = match &script.tls {
                         Some(tls) => match tls.accept(client).await {
-                            Ok(client) => serve(client, server_port, &script, silent).await,
+                            Ok(client) => serve(client, node, &script, silent).await,
                             Err(why) => Err(why),
                         },
-                        None => serve(client, server_port, &script, silent).await,
+                        None => serve(client, node, &script, silent).await,
                     };
                     counts.open.fetch_sub(1, SeqCst);
                 });
@@ -74,11 +76,11 @@ impl Gateway {
 
 async fn serve(
     mut client: impl AsyncRead + AsyncWrite + Unpin,
-    server_port: u16,
+    node: SocketAddr,
     script: &Script,
     silent: impl Fn() -> bool,
 ) -> io::Result<()> {
-    let mut server = TcpStream::connect(loopback(server_port)).await?;
+    let mut server = TcpStream::connect(node).await?;
     let mut logged_in = script.user.is_none();
     loop {
         let (kind, mut request) = read_frame(&mut client).await?;

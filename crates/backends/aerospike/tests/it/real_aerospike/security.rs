@@ -7,15 +7,15 @@ use rustls::server::WebPkiClientVerifier;
 use writeonce_client_tls::{crypto_provider, read_certificates, read_private_key, read_roots};
 use writeonce_core::{Store, StoreExt, describe};
 use writeonce_testkit::Certificates;
-use writeonce_testkit::aerospike::Aerospike;
+use writeonce_testkit::aerospike::Namespace;
 
 use super::gateway::{Gateway, Script};
-use super::{MINUTE, key, open, try_open, url};
+use super::{MINUTE, fresh_key, open, try_open, url_through};
 
 async fn assert_works(url: &str) {
-    let store = open(url).await;
-    store.replace(&key("a"), b"\xff"[..].into(), MINUTE).await.unwrap();
-    assert_eq!(store.get(&key("a")).await.unwrap().unwrap(), b"\xff"[..]);
+    let (store, name) = (open(url).await, fresh_key());
+    store.replace(&name, b"\xff"[..].into(), MINUTE).await.unwrap();
+    assert_eq!(store.get(&name).await.unwrap().unwrap(), b"\xff"[..]);
 }
 
 async fn refusal(url: &str) -> String {
@@ -41,11 +41,12 @@ fn tls(files: &Certificates, mutual: bool) -> Script {
 #[tokio::test]
 #[ignore = "needs aerospike; see docs/backends/aerospike.md"]
 async fn tls_verifies_both_sides() {
-    let (server, files, others) =
-        (Aerospike::start(), Certificates::generate(), Certificates::generate());
+    let (namespace, files, others) =
+        (Namespace::any(), Certificates::generate(), Certificates::generate());
     let (ca, other_ca) = (files.ca.display(), others.ca.display());
+    let url = |port, options: &str| url_through(port, &namespace, options);
 
-    let port = Gateway::start(server.port(), tls(&files, false)).await.port;
+    let port = Gateway::start(&namespace, tls(&files, false)).await.port;
     assert_works(&url(port, &format!("ca_file={ca}"))).await;
     assert_works(&url(port, &format!("ca_file={ca}&tls_name=localhost"))).await;
     assert_works(&url(port, "insecure_skip_verify")).await;
@@ -54,7 +55,7 @@ async fn tls_verifies_both_sides() {
         assert!(line.contains("certificate") && line.contains(&port.to_string()), "{line}");
     }
 
-    let port = Gateway::start(server.port(), tls(&files, true)).await.port;
+    let port = Gateway::start(&namespace, tls(&files, true)).await.port;
     let (cert, key) = (files.client_cert.display(), files.client_key.display());
     assert_works(&url(port, &format!("ca_file={ca}&cert_file={cert}&key_file={key}"))).await;
     assert!(try_open(&url(port, &format!("ca_file={ca}"))).await.is_err());
@@ -63,14 +64,19 @@ async fn tls_verifies_both_sides() {
 #[tokio::test]
 #[ignore = "needs aerospike; see docs/backends/aerospike.md"]
 async fn logs_in_and_never_shows_the_password() {
-    let server = Aerospike::start();
+    let namespace = Namespace::any();
     let script = Script { user: Some("prebid"), ..Script::default() };
-    let guarded = Gateway::start(server.port(), script).await.port;
-    let url = |password, port| format!("aerospike://prebid:{password}@127.0.0.1:{port}/test");
-    assert_works(&url("s3cret", guarded)).await;
+    let guarded = Gateway::start(&namespace, script).await.port;
+    let url = |password: &str| {
+        url_through(guarded, &namespace, "").replace("//", &format!("//prebid:{password}@"))
+    };
+    assert_works(&url("s3cret")).await;
+    let line = refusal(&url("hunter2")).await;
+    assert!(line.to_lowercase().contains("credential") && !line.contains("hunter2"), "{line}");
 
-    for (port, cause) in [(guarded, "credential"), (server.port(), "not supported")] {
-        let line = refusal(&url("hunter2", port)).await;
-        assert!(line.to_lowercase().contains(cause) && !line.contains("hunter2"), "{line}");
+    if namespace.info("edition").contains("Community") {
+        let line = refusal(&namespace.url().replace("//", "//prebid:hunter2@")).await;
+        assert!(line.to_lowercase().contains("not supported"), "{line}");
+        assert!(!line.contains("hunter2"), "{line}");
     }
 }
