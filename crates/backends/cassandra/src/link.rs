@@ -1,0 +1,159 @@
+//! Keeps a working session, and sends requests on it.
+//!
+//! The driver reconnects by itself, but waits up to ten seconds between tries and has no stable
+//! setting for that. So when a whole session stops answering, a new one is raced against it.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use parking_lot::RwLock;
+use scylla::client::session::Session;
+use scylla::errors::{ExecutionError, RequestAttemptError};
+use scylla::statement::{Consistency, Statement};
+use tokio::sync::Notify;
+use tokio::task::JoinHandle;
+use tokio::time::{sleep, timeout};
+use writeonce_core::Result;
+
+use crate::dial::Dialer;
+use crate::error;
+
+/// Between heartbeats, and between tries to open a session.
+const PAUSE: Duration = Duration::from_millis(400);
+/// A heartbeat that takes longer starts the race. Requests under way keep their session.
+const SILENCE: Duration = Duration::from_millis(750);
+/// The driver's first try to reconnect comes after this long.
+const REFILL: Duration = Duration::from_millis(50);
+/// How many times a request waits that long for a connection.
+const REFILL_WAITS: usize = 40;
+/// The limit on the tries that run beside a slow one.
+const HASTY: Duration = Duration::from_secs(1);
+
+pub(crate) struct Link {
+    shared: Arc<Shared>,
+    watcher: JoinHandle<()>,
+}
+
+struct Shared {
+    dialer: Dialer,
+    session: RwLock<Arc<Session>>,
+    /// Set once a try to open a session has failed, so that requests need not wait for one.
+    down: AtomicBool,
+    suspect: Notify,
+}
+
+pub(crate) struct Answer<T> {
+    pub(crate) reply: T,
+    /// Whether the request was sent twice. The first may have been run too.
+    pub(crate) resent: bool,
+}
+
+impl Link {
+    pub(crate) fn new(dialer: Dialer, session: Session) -> Self {
+        let shared = Arc::new(Shared {
+            dialer,
+            session: RwLock::new(Arc::new(session)),
+            down: AtomicBool::new(false),
+            suspect: Notify::new(),
+        });
+        Self { watcher: tokio::spawn(shared.clone().watch()), shared }
+    }
+
+    pub(crate) fn place(&self) -> &str {
+        &self.shared.dialer.place
+    }
+
+    /// Runs a request, and once more if its connection breaks. If there is no connection, it waits
+    /// briefly for one, unless the servers are known to be down.
+    pub(crate) async fn send<T, F>(&self, request: impl Fn(Arc<Session>) -> F) -> Result<Answer<T>>
+    where
+        F: Future<Output = Result<T, ExecutionError>>,
+    {
+        let (mut resent, mut waits) = (false, 0);
+        loop {
+            let failure = match request(self.shared.session()).await {
+                Ok(reply) => return Ok(Answer { reply, resent }),
+                Err(failure) => failure,
+            };
+            match failure {
+                ExecutionError::LastAttemptError(RequestAttemptError::BrokenConnectionError(_))
+                    if !resent =>
+                {
+                    resent = true;
+                }
+                ExecutionError::ConnectionPoolError(_)
+                    if waits < REFILL_WAITS && !self.shared.down.load(Ordering::Relaxed) =>
+                {
+                    waits += 1;
+                    self.shared.suspect.notify_one();
+                }
+                _ => return Err(error::failed(self.place(), &failure)),
+            }
+            sleep(REFILL).await;
+        }
+    }
+}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        self.watcher.abort();
+    }
+}
+
+impl Shared {
+    fn session(&self) -> Arc<Session> {
+        self.session.read().clone()
+    }
+
+    async fn watch(self: Arc<Self>) {
+        loop {
+            let _ = timeout(PAUSE, self.suspect.notified()).await;
+            let session = self.session();
+            if timeout(SILENCE, answers(&session)).await == Ok(true) {
+                continue;
+            }
+            let recovered = async {
+                while !answers(&session).await {
+                    sleep(REFILL).await;
+                }
+            };
+            // A try can itself hang on a silent connection, so hasty ones run beside the first.
+            tokio::select! {
+                () = recovered => {}
+                () = self.replace_session(2 * REFILL, Duration::MAX) => {}
+                () = self.replace_session(HASTY, HASTY) => {}
+            }
+            self.down.store(false, Ordering::Relaxed);
+        }
+    }
+
+    /// After `delay`, tries until a new session answers within `limit`.
+    async fn replace_session(&self, delay: Duration, limit: Duration) {
+        sleep(delay).await;
+        loop {
+            let pause = sleep(PAUSE);
+            let attempt = async {
+                let session = self.dialer.open().await.ok()?;
+                answers(&session).await.then_some(session)
+            };
+            match timeout(limit, attempt).await {
+                Ok(Some(session)) => return *self.session.write() = Arc::new(session),
+                Ok(None) => self.down.store(true, Ordering::Relaxed),
+                Err(_) => {}
+            }
+            pause.await;
+        }
+    }
+}
+
+/// Whether any node answers at all. A refusal is an answer too.
+async fn answers(session: &Session) -> bool {
+    let mut heartbeat = Statement::new("SELECT key FROM system.local WHERE key = 'local'");
+    heartbeat.set_consistency(Consistency::One);
+    heartbeat.set_is_idempotent(true);
+    matches!(
+        session.query_unpaged(heartbeat, ()).await,
+        Ok(_) | Err(ExecutionError::LastAttemptError(RequestAttemptError::DbError(..)))
+    )
+}

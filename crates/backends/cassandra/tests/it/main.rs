@@ -1,0 +1,4 @@
+//! The Cassandra backend.
+
+mod real_cassandra;
+mod unreachable;
