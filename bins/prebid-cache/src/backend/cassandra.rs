@@ -1,1 +1,158 @@
 //! The `backend.cassandra` section.
+
+use std::str::FromStr;
+use std::time::Duration;
+
+use writeonce::cassandra::CassandraConfig;
+use writeonce::config::{Address, ClientTls};
+use writeonce::{Backend, Error, Result, Ttl};
+use writeonce_server::settings::Settings;
+
+use super::Chosen;
+
+const DEFAULT_TTL: &str = "backend.cassandra.default_ttl_seconds";
+const GO_TTL_CAP: i64 = 2400;
+
+fn key(name: &str) -> String {
+    format!("backend.cassandra.{name}")
+}
+
+pub(super) fn read(settings: &Settings) -> Result<Chosen> {
+    let keyspace = settings.string(&key("keyspace"))?.unwrap_or_default();
+    let mut config = CassandraConfig::new(hosts(settings)?, keyspace);
+    config.table = settings.string(&key("table"))?.unwrap_or(config.table);
+    config.user = settings.non_empty(&key("user"))?;
+    config.password = settings.secret(&key("password"))?;
+    config.tls = tls(settings)?;
+    config.local_datacenter = settings.non_empty(&key("local_datacenter"))?;
+    config.consistency = level(settings, "consistency")?;
+    config.read_consistency = level(settings, "read_consistency")?;
+    config.serial_consistency =
+        level(settings, "serial_consistency")?.unwrap_or(config.serial_consistency);
+    for (name, limit) in [
+        ("connect_timeout_ms", &mut config.connect_timeout),
+        ("reply_timeout_ms", &mut config.reply_timeout),
+    ] {
+        *limit = settings.integer(&key(name), 1..=600_000)?.map_or(*limit, Duration::from_millis);
+    }
+    // The fields that can be wrong by now are called as their keys are.
+    config.validate().map_err(|why| Error::Config(key(&why.to_string())))?;
+
+    // Go never uses this key, so a low number in an old file must not start to cut lives short.
+    let asked = settings.integer(DEFAULT_TTL, i64::MIN..=i64::MAX)?.unwrap_or_default();
+    let cap = Ttl::from_secs(asked.max(GO_TTL_CAP).unsigned_abs());
+    let ttl_cap = cap.map(|cap| (DEFAULT_TTL, cap));
+    Ok(Chosen { ttl_cap, ..Chosen::new(Backend::Cassandra(config)) })
+}
+
+fn hosts(settings: &Settings) -> Result<Vec<Address>> {
+    let key = key("hosts");
+    let address = |host: String| {
+        Address::parse(&host, CassandraConfig::DEFAULT_PORT)
+            .map_err(|why| settings.error(&key, format!("is wrong: {why}")))
+    };
+    settings.list(&key)?.into_iter().map(address).collect()
+}
+
+fn level<T: FromStr<Err = Error>>(settings: &Settings, name: &str) -> Result<Option<T>> {
+    let key = key(name);
+    let parse = |text: String| {
+        text.parse().map_err(|why| settings.error(&key, format!("is {text:?}: {why}")))
+    };
+    settings.non_empty(&key)?.map(parse).transpose()
+}
+
+fn tls(settings: &Settings) -> Result<Option<ClientTls>> {
+    let mut tls = ClientTls::default();
+    tls.ca_file = settings.path(&key("tls.ca_file"))?;
+    tls.cert_file = settings.path(&key("tls.cert_file"))?;
+    tls.key_file = settings.path(&key("tls.key_file"))?;
+    // Someone who names a certificate does not expect plain text.
+    let names_a_file = tls != ClientTls::default();
+    tls.insecure_skip_verify = settings.bool(&key("tls.insecure_skip_verify"))?.unwrap_or(false);
+    Ok(settings.bool(&key("tls.enabled"))?.unwrap_or(names_a_file).then_some(tls))
+}
+
+#[cfg(test)]
+mod tests {
+    use writeonce::cassandra::{Consistency, SerialConsistency};
+
+    use super::*;
+    use crate::config::Config;
+
+    fn yaml(section: &str) -> String {
+        format!("backend: {{type: cassandra, cassandra: {{{section}}}}}\n")
+    }
+
+    fn read(section: &str) -> Result<CassandraConfig, String> {
+        let Backend::Cassandra(config) = Config::of_yaml(&yaml(section))?.backend else { panic!() };
+        Ok(config)
+    }
+
+    #[test]
+    fn reads_the_keys_of_go() {
+        let config = read("hosts: '127.0.0.1', keyspace: prebid").unwrap();
+        assert_eq!(config.hosts, [Address::new("127.0.0.1", 9042)]);
+        assert_eq!([config.keyspace, config.table], ["prebid", "cache"]);
+        assert!(config.user.is_none() && config.tls.is_none());
+    }
+
+    #[test]
+    fn hosts_are_a_list_or_text_with_commas() {
+        for hosts in ["[a, 'b:1']", "'a, b:1'"] {
+            let config = read(&format!("hosts: {hosts}, keyspace: ads")).unwrap();
+            assert_eq!(config.hosts, [Address::new("a", 9042), Address::new("b", 1)]);
+        }
+    }
+
+    #[test]
+    fn reads_the_added_keys() {
+        let config = read(
+            "hosts: a, keyspace: ads, table: t, user: app, password: '007', local_datacenter: e, \
+             consistency: LOCAL_ONE, read_consistency: one, serial_consistency: local_serial, \
+             connect_timeout_ms: 70, reply_timeout_ms: 80, tls: {ca_file: ca}",
+        )
+        .unwrap();
+        assert_eq!([config.table, config.local_datacenter.unwrap()], ["t", "e"]);
+        assert_eq!((&*config.user.unwrap(), config.password.unwrap().expose()), ("app", "007"));
+        assert_eq!(
+            (config.consistency, config.read_consistency, config.serial_consistency),
+            (Some(Consistency::LocalOne), Some(Consistency::One), SerialConsistency::LocalSerial)
+        );
+        assert_eq!([config.connect_timeout, config.reply_timeout].map(|t| t.as_millis()), [70, 80]);
+        assert_eq!(config.tls.unwrap().ca_file, Some("ca".into()));
+    }
+
+    #[test]
+    fn the_cap_of_go_can_be_raised_but_not_lowered() {
+        for (more, most, want) in [
+            ("", 3600, 2400),
+            ("", 300, 300),
+            ("default_ttl_seconds: 60", 3600, 2400),
+            ("default_ttl_seconds: -1", 3600, 2400),
+            ("default_ttl_seconds: 3000", 3600, 3000),
+            ("default_ttl_seconds: 9000", 3600, 3600),
+        ] {
+            let file = yaml(&format!("hosts: a, keyspace: ads, {more}"))
+                + &format!("request_limits.max_ttl_seconds: {most}");
+            let ttl = Config::of_yaml(&file).unwrap().prebid.ttl.resolve(None);
+            assert_eq!(ttl.as_secs(), Some(want), "{file}");
+        }
+    }
+
+    #[test]
+    fn each_mistake_names_its_key() {
+        for (section, name) in [
+            ("keyspace: ads", "hosts"),
+            ("hosts: 'a b', keyspace: ads", "hosts"),
+            ("hosts: a", "keyspace"),
+            ("hosts: a, keyspace: ads, table: 'a;b'", "table"),
+            ("hosts: a, keyspace: ads, password: p", "user"),
+            ("hosts: a, keyspace: ads, consistency: most", "consistency"),
+            ("hosts: a, keyspace: ads, reply_timeout_ms: 0", "reply_timeout_ms"),
+        ] {
+            let message = read(section).unwrap_err();
+            assert!(message.contains(&key(name)), "{section}: {message}");
+        }
+    }
+}
