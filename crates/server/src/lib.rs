@@ -11,6 +11,8 @@ mod admin;
 mod allocator;
 pub mod http;
 #[cfg(feature = "host")]
+mod lifecycle;
+#[cfg(feature = "host")]
 pub mod listen;
 #[cfg(feature = "host")]
 pub mod metrics;
@@ -24,4 +26,6 @@ mod throttle;
 pub use admin::Admin;
 #[cfg(feature = "allocator")]
 pub use allocator::Allocator;
+#[cfg(feature = "host")]
+pub use lifecycle::serve_artifacts;
 pub use throttle::Throttle;

@@ -3,6 +3,7 @@
 
 use std::fmt::{self, Write as _};
 use std::io;
+use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
@@ -35,13 +36,25 @@ pub const LOG_LEVELS: [(&str, LevelFilter); 8] = [
 /// Runs a server's `main` on a new runtime, with as many open files as the system allows. An error
 /// goes to standard error after `name`, and makes the exit code 1.
 pub fn run(name: &str, main: impl Future<Output = Result<(), BoxError>>) -> ExitCode {
+    run_with_workers(name, None, main)
+}
+
+/// [`run`] on this many worker threads, instead of one for each core.
+pub fn run_with_workers(
+    name: &str,
+    workers: Option<NonZeroUsize>,
+    main: impl Future<Output = Result<(), BoxError>>,
+) -> ExitCode {
     let files = getrlimit(Resource::Nofile);
     let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
     // On one core, the scheduler that shares work among threads would only cost.
-    let mut builder = match std::thread::available_parallelism().map(usize::from) {
-        Ok(1) => tokio::runtime::Builder::new_current_thread(),
+    let mut builder = match workers.or_else(|| std::thread::available_parallelism().ok()) {
+        Some(NonZeroUsize::MIN) => tokio::runtime::Builder::new_current_thread(),
         _ => tokio::runtime::Builder::new_multi_thread(),
     };
+    if let Some(workers) = workers {
+        builder.worker_threads(workers.get());
+    }
     let result = builder.enable_all().build().map_err(BoxError::from).and_then(|runtime| {
         #[cfg(feature = "allocator")]
         runtime.spawn(crate::allocator::return_unused_memory());

@@ -1,5 +1,7 @@
 //! Settings that say who may connect, and where.
 
+use std::path::Path;
+
 use writeonce_core::Result;
 use writeonce_core::config::{Address, Secret, read_text};
 
@@ -32,26 +34,29 @@ impl Settings {
     /// # Errors
     /// Also if either is given and holds none, which would otherwise leave a server open by accident.
     pub fn tokens(&self, key: &str, file_key: &str) -> Result<Vec<Secret>> {
-        let mut tokens = self.list(key)?;
+        let tokens = self.list(key)?;
         if tokens.is_empty()
             && matches!(self.lookup(key)?, Some(Value::Text(text)) if !text.is_empty())
         {
             return Err(self.error(key, "holds no token"));
         }
+        let mut tokens: Vec<_> = tokens.into_iter().map(Secret::from).collect();
         if let Some(path) = self.path(file_key)? {
-            let text = read_text(&path)
-                .map_err(|why| self.error(file_key, format!("is unusable: {why}")))?;
-            let lines = text
-                .lines()
-                .map(str::trim)
-                .filter(|line| !line.is_empty() && !line.starts_with('#'));
-            let listed = tokens.len();
-            tokens.extend(lines.map(String::from));
-            if tokens.len() == listed {
-                return Err(self.error(file_key, format!("names {path:?}, which holds no token")));
-            }
+            tokens.extend(self.token_file(file_key, &path)?);
         }
-        Ok(tokens.into_iter().map(Secret::from).collect())
+        Ok(tokens)
+    }
+
+    /// The tokens in a file that `key` named, read as by [`tokens`](Self::tokens).
+    pub fn token_file(&self, key: &str, path: &Path) -> Result<Vec<Secret>> {
+        let text = read_text(path).map_err(|why| self.error(key, format!("is unusable: {why}")))?;
+        let lines =
+            text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
+        let tokens: Vec<_> = lines.map(Secret::from).collect();
+        if tokens.is_empty() {
+            return Err(self.error(key, format!("names {path:?}, which holds no token")));
+        }
+        Ok(tokens)
     }
 
     /// A listener's TLS, if a certificate is set.

@@ -42,9 +42,12 @@ pub fn find_file(folders: &[PathBuf], stem: &str) -> Option<PathBuf> {
 
 /// The file's values by their dotted path in lower case.
 pub(super) fn read(path: &Path) -> Result<BTreeMap<String, Value>> {
+    read_as(path, &path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase())
+}
+
+pub(super) fn read_as(path: &Path, extension: &str) -> Result<BTreeMap<String, Value>> {
     let text = read_text(path)?;
-    let extension = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
-    let parsed = match extension.as_str() {
+    let parsed = match extension {
         "json" => serde_json::from_str(&text).map(from_json).map_err(|why| why.to_string()),
         "toml" => parse_toml(&text),
         "properties" | "props" | "prop" => lines::parse(&text, lines::Dialect::Properties),

@@ -5,6 +5,7 @@
 //! unknown keys cannot drift from the code.
 
 mod access;
+mod expand;
 mod file;
 mod lines;
 mod unknown;
