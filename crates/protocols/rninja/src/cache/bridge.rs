@@ -1,0 +1,61 @@
+//! What a REST key names: its artifact, else the only output of its entry, else its blob.
+
+use writeonce_core::Result;
+use writeonce_core::artifact::{Artifact, ArtifactInfo};
+
+use super::records::{decode_entry, entry_key};
+use super::{Cache, Digest, Kind};
+use crate::nng::message::Entry;
+
+impl Cache {
+    /// Opens what `key` names, which counts as a use of each record on the way.
+    pub(crate) async fn open(&self, key: &Digest) -> Result<Option<Artifact>> {
+        if let Some(artifact) = self.store.open(&Kind::Artifact.key(key)).await? {
+            return Ok(Some(artifact));
+        }
+        if let Some(hash) = self.entry(key.as_str()).await?.and_then(only_output)
+            && let Some(output) = self.store.open(&Kind::Blob.key(&hash)).await?
+        {
+            return Ok(Some(output));
+        }
+        self.store.open(&Kind::Blob.key(key)).await
+    }
+
+    pub(crate) async fn inspect(&self, key: &Digest) -> Result<Option<ArtifactInfo>> {
+        match self.store.inspect(&Kind::Artifact.key(key)).await? {
+            None => self.inspect_pushed(key).await,
+            artifact => Ok(artifact),
+        }
+    }
+
+    /// Describes what `key` names among the records that came over NNG.
+    pub(crate) async fn inspect_pushed(&self, key: &Digest) -> Result<Option<ArtifactInfo>> {
+        let blob = Kind::Blob.key(key);
+        let (output, blob) = tokio::try_join!(self.inspect_output(key), self.store.inspect(&blob))?;
+        Ok(output.or(blob))
+    }
+
+    /// Removes the record that `key` matches. An entry's blob stays, as others may share it.
+    pub(crate) async fn remove(&self, key: &Digest) -> Result<bool> {
+        Ok(self.store.remove(&Kind::Artifact.key(key)).await?
+            || (self.inspect_output(key).await?.is_some()
+                && self.store.remove(&entry_key(key.as_str())).await?)
+            || self.store.remove(&Kind::Blob.key(key)).await?)
+    }
+
+    async fn inspect_output(&self, key: &Digest) -> Result<Option<ArtifactInfo>> {
+        let record = self.store.inspect(&entry_key(key.as_str())).await?;
+        let entry = record.map(|record| decode_entry(&record.metadata)).transpose()?;
+        match entry.and_then(only_output) {
+            Some(hash) => self.store.inspect(&Kind::Blob.key(&hash)).await,
+            None => Ok(None),
+        }
+    }
+}
+
+fn only_output(entry: Entry) -> Option<Digest> {
+    match &entry.outputs[..] {
+        [(_path, hash)] => Digest::parse(hash),
+        _ => None,
+    }
+}

@@ -1,0 +1,144 @@
+//! The table of blobs whose chunks are still arriving.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore};
+use writeonce_core::artifact::ArtifactWriter;
+use writeonce_core::{Bytes, Clock};
+
+use super::{ChunkError, Digest};
+
+const MAX_UPLOADS: usize = 256;
+/// An upload that has been silent for this long is dropped.
+const EXPIRY: Duration = Duration::from_secs(600);
+/// An upload that has been silent for this long gives up its place, if there is no other.
+const STALLED: Duration = Duration::from_secs(5);
+/// The memory for all chunks that came before their turn, and what each costs beyond its data.
+const EARLY_BYTES: usize = 64 << 20;
+const EARLY_OVERHEAD: usize = 256;
+
+/// A hash and a total, so that a client with a wrong total spoils nobody else's upload.
+pub(super) type Name = (Digest, u64);
+/// All who send one blob take turns at it. It is empty before the first chunk and after the last.
+pub(super) type Slot = Arc<Mutex<Option<Partial>>>;
+
+pub(super) struct Staging {
+    clock: Arc<dyn Clock>,
+    slots: parking_lot::Mutex<HashMap<Name, (Slot, Duration)>>,
+    early_room: Arc<Semaphore>,
+}
+
+/// A blob that is written to the store, and hashed, as far as its chunks have no gap.
+pub(super) struct Partial {
+    pub(super) writer: Box<dyn ArtifactWriter>,
+    pub(super) hasher: blake3::Hasher,
+    /// By offset.
+    early: BTreeMap<u64, (Bytes, OwnedSemaphorePermit)>,
+}
+
+impl Staging {
+    pub(super) fn new(clock: Arc<dyn Clock>) -> Self {
+        Self { clock, slots: Default::default(), early_room: Arc::new(Semaphore::new(EARLY_BYTES)) }
+    }
+
+    /// The slot of an upload, which is made if it is new.
+    pub(super) fn enter(&self, name: &Name) -> Result<Slot, ChunkError> {
+        self.drop_expired();
+        let now = self.clock.now();
+        let mut slots = self.slots.lock();
+        if slots.len() >= MAX_UPLOADS && !slots.contains_key(name) {
+            let stalled = slots.iter().filter(|(_, (slot, used))| {
+                is_unattended(slot) && now.saturating_sub(*used) >= STALLED
+            });
+            let (oldest, _) = stalled.min_by_key(|(_, (_, used))| *used).ok_or(ChunkError::Busy)?;
+            let oldest = oldest.clone();
+            slots.remove(&oldest);
+        }
+        let (slot, used) = slots.entry(name.clone()).or_default();
+        *used = now;
+        Ok(slot.clone())
+    }
+
+    /// Frees a slot that is empty, unless another sender is waiting for it.
+    pub(super) fn leave(&self, name: &Name, slot: Slot) {
+        drop(slot);
+        let mut slots = self.slots.lock();
+        let is_empty = |slot: &Slot| slot.try_lock().is_ok_and(|partial| partial.is_none());
+        if slots.get(name).is_some_and(|(slot, _)| is_unattended(slot) && is_empty(slot)) {
+            slots.remove(name);
+        }
+    }
+
+    pub(super) fn drop_expired(&self) {
+        self.drop_silent_for(EXPIRY);
+    }
+
+    pub(super) fn drop_idle(&self) {
+        self.drop_silent_for(Duration::ZERO);
+    }
+
+    fn drop_silent_for(&self, silence: Duration) {
+        let now = self.clock.now();
+        let mut slots = self.slots.lock();
+        slots.retain(|_, (slot, used)| !is_unattended(slot) || now.saturating_sub(*used) < silence);
+    }
+
+    /// Adds a chunk, which may repeat or overlap others, and may come in any order.
+    pub(super) async fn add(
+        &self,
+        partial: &mut Partial,
+        offset: u64,
+        data: Bytes,
+    ) -> Result<(), ChunkError> {
+        if offset > partial.written() {
+            if partial.early.get(&offset).is_none_or(|(held, _)| held.len() < data.len()) {
+                let cost = u32::try_from(data.len() + EARLY_OVERHEAD).unwrap_or(u32::MAX);
+                let room = self.early_room.clone().try_acquire_many_owned(cost);
+                let room = room.map_err(|_| ChunkError::TooFarAhead)?;
+                // A copy, because the decoder's buffer may be larger than the data.
+                partial.early.insert(offset, (Bytes::copy_from_slice(&data), room));
+            }
+            return Ok(());
+        }
+        partial.append(offset, data).await?;
+        while let Some((offset, data)) = partial.next_early() {
+            partial.append(offset, data).await?;
+        }
+        Ok(())
+    }
+}
+
+/// Slots are handed out only under the table's lock, so under that lock this stays true.
+fn is_unattended(slot: &Slot) -> bool {
+    Arc::strong_count(slot) == 1
+}
+
+impl Partial {
+    pub(super) fn new(writer: Box<dyn ArtifactWriter>) -> Self {
+        Self { writer, hasher: blake3::Hasher::new(), early: BTreeMap::new() }
+    }
+
+    pub(super) fn written(&self) -> u64 {
+        self.hasher.count()
+    }
+
+    /// Writes what is new in a chunk that starts at or before the end of what is written.
+    async fn append(&mut self, offset: u64, data: Bytes) -> writeonce_core::Result<()> {
+        let known = self.written() - offset;
+        if known >= data.len() as u64 {
+            return Ok(());
+        }
+        let new = data.slice(known as usize..);
+        self.hasher.update(&new);
+        self.writer.write(new).await
+    }
+
+    fn next_early(&mut self) -> Option<(u64, Bytes)> {
+        let written = self.written();
+        let first = self.early.first_entry().filter(|first| *first.key() <= written)?;
+        let (offset, (data, _room)) = first.remove_entry();
+        Some((offset, data))
+    }
+}

@@ -1,0 +1,164 @@
+//! The REST API. Refusals come in the order 401, 429, 404 or 405, 403, 400, 413, 409.
+
+mod admin;
+mod entries;
+mod limiter;
+mod openapi;
+mod range;
+mod refusal;
+mod reports;
+mod route;
+mod yaml;
+
+use std::borrow::Cow;
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::header::{AUTHORIZATION, CONNECTION, CONTENT_LENGTH, EXPECT};
+use http::request::Parts;
+use http::{HeaderValue, Method, StatusCode, Version};
+use http_body::Body as _;
+use writeonce_server::http::{Body, Grant, Response, Role, Upload, bearer, query_value, reply};
+
+use self::limiter::Limiter;
+use self::refusal::Refusal;
+use self::route::Route;
+use crate::cache::Cache;
+
+/// For probes, which have no token.
+const PROBE_PATH: &str = "/healthz";
+/// How much of an unwanted body is discarded, and for how long, to keep its connection alive.
+const DRAIN_BYTES: u64 = 4 << 20;
+const DRAIN_TIME: Duration = Duration::from_secs(1);
+const MAX_SHOWN_KEY_BYTES: usize = 128;
+
+pub(crate) struct Rest {
+    cache: Arc<Cache>,
+    limiter: Limiter,
+}
+
+impl Rest {
+    pub(crate) fn new(cache: Arc<Cache>) -> Self {
+        let limiter = Limiter::new(cache.config.rate_limit.get(), cache.config.tokens.count());
+        Self { cache, limiter }
+    }
+
+    pub(crate) async fn answer(&self, head: &Parts, mut body: Upload) -> Response {
+        let mut response = match (&head.method, head.uri.path()) {
+            (&Method::GET | &Method::HEAD, PROBE_PATH) => reply::text(StatusCode::OK, "ok\n"),
+            _ => self.guarded(head, &mut body).await,
+        };
+        // Reading a body that is held back would ask for it.
+        let may_read = !is_held_back(head) || response.status().is_success();
+        if !has_ended(&mut body, may_read).await && head.version <= Version::HTTP_11 {
+            response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+        }
+        if head.method == Method::HEAD {
+            let length = std::mem::take::<Body>(response.body_mut()).size_hint().lower();
+            response.headers_mut().entry(CONTENT_LENGTH).or_insert(length.into());
+        }
+        response
+    }
+
+    async fn guarded(&self, head: &Parts, body: &mut Upload) -> Response {
+        let config = &self.cache.config;
+        let grant = self.grant(head);
+        let Some(role) = grant.map(|grant| grant.role).max(config.tokens.anonymous()) else {
+            return self.refuse(head, Refusal::Unauthorized);
+        };
+        let quota = self.limiter.count(grant.map(|grant| grant.index), config.clock.now());
+        let result = match quota.retry_after() {
+            Some(retry_after) => Err(Refusal::RateLimited { retry_after }),
+            None => self.route(head, body, role).await,
+        };
+        let mut response = result.unwrap_or_else(|refusal| self.refuse(head, refusal));
+        quota.describe(response.headers_mut());
+        response
+    }
+
+    fn grant(&self, head: &Parts) -> Option<Grant> {
+        presented(head).iter().flatten().filter_map(|t| self.cache.config.tokens.grant(t)).max()
+    }
+
+    async fn route(
+        &self,
+        head: &Parts,
+        body: &mut Upload,
+        role: Role,
+    ) -> Result<Response, Refusal> {
+        let (cache, route) = (&self.cache, Route::resolve(&head.method, head.uri.path())?);
+        if role < route.role() {
+            return Err(Refusal::Forbidden);
+        }
+        let json = match route {
+            Route::Get(key) => return entries::get(cache, key, &head.headers).await,
+            Route::Head(key) => return entries::head(cache, key).await,
+            Route::Put(key) => return entries::put(cache, key, body, is_held_back(head)).await,
+            Route::Delete(key) => return entries::delete(cache, key).await,
+            Route::Health => reports::health(cache).await?,
+            Route::Stats => reports::stats(cache).await?,
+            Route::DetailedStats => reports::detailed_stats(cache).await?,
+            Route::Gc => admin::gc(cache, body).await?,
+            Route::Clear => admin::clear(cache).await?,
+            Route::Config => admin::config(cache).await?,
+            Route::OpenApiJson => openapi::document(),
+            Route::OpenApiYaml => {
+                let media_type = HeaderValue::from_static(openapi::YAML);
+                let text = yaml::block_style(&openapi::document());
+                return Ok(reply::typed(StatusCode::OK, media_type, text));
+            }
+        };
+        Ok(reply::json(StatusCode::OK, json.to_string()))
+    }
+
+    fn refuse(&self, head: &Parts, refusal: Refusal) -> Response {
+        match &refusal {
+            Refusal::Store(error) => self.cache.log("a REST request failed", error),
+            Refusal::NoEntry => {}
+            other => tracing::debug!("a REST request was refused: {other:?}"),
+        }
+        refusal.into_response(route::key_of(head.uri.path()).map(|key| shown_key(head, key)))
+    }
+}
+
+/// The readings of a request's token. The header wins over the query, even if it is wrong. In a
+/// query, `+` is a space to a form encoder, and itself to someone who pastes a Base64 token.
+fn presented(head: &Parts) -> [Option<Cow<'_, [u8]>>; 2] {
+    if let Some(header) = head.headers.get(AUTHORIZATION) {
+        return [bearer(header.as_bytes()).map(Cow::from), None];
+    }
+    let query = head.uri.query().unwrap_or_default();
+    let literal = query_value(&query.replace('+', "%2B"), "token").map(|t| t.into_owned().into());
+    [query_value(query, "token"), literal]
+}
+
+/// A key as errors repeat it. A bad one is cut at its first odd character, since what follows may
+/// be a query that lacks its `?`, and so a token.
+fn shown_key(head: &Parts, key: &str) -> String {
+    let is_odd = |c: char| !c.is_ascii_alphanumeric() && !"-_.".contains(c);
+    let plain = &key[..key.find(is_odd).unwrap_or(key.len()).min(MAX_SHOWN_KEY_BYTES)];
+    if presented(head).iter().flatten().any(|token| **token == *key.as_bytes()) {
+        return String::new();
+    }
+    entries::parse_key(key).map_or_else(|_| plain.into(), |key| key.as_str().into())
+}
+
+fn is_held_back(head: &Parts) -> bool {
+    let expected = head.headers.get(EXPECT);
+    expected.is_some_and(|value| value.as_bytes().eq_ignore_ascii_case(b"100-continue"))
+}
+
+/// Tells whether the body is read to its end, after discarding a small rest of it if allowed.
+async fn has_ended(body: &mut Upload, may_read: bool) -> bool {
+    match body.remaining() {
+        Some(0) => true,
+        rest if !may_read || rest > Some(DRAIN_BYTES) => false,
+        _ => {
+            let drained = async {
+                body.drain(DRAIN_BYTES).await;
+                matches!(body.next().await, Ok(None))
+            };
+            tokio::time::timeout(DRAIN_TIME, drained).await.unwrap_or(false)
+        }
+    }
+}

@@ -1,0 +1,96 @@
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::{fmt, io};
+
+use http::Request;
+use tokio::io::{AsyncRead, AsyncWrite};
+use writeonce_core::Result;
+use writeonce_core::artifact::{ArtifactStore, Count, GcPolicy};
+use writeonce_server::http::{RequestBody, Response, ResponseFuture, Upload};
+
+use crate::cache::Cache;
+use crate::nng::Nng;
+use crate::rest::Rest;
+use crate::{Counts, RninjaConfig};
+
+/// Both of rninja's protocols over one store. As a `tower::Service` it is the REST API, and
+/// [`serve_nng`](Self::serve_nng) speaks the other. Clones share everything, and are always ready.
+///
+/// It needs a tokio runtime with the time driver. How long a client may take to send an HTTP
+/// request, or to read any reply, is for the host's listener to limit.
+#[derive(Clone)]
+pub struct Rninja(Arc<Shared>);
+
+struct Shared {
+    cache: Arc<Cache>,
+    rest: Rest,
+    nng: Nng,
+}
+
+impl Rninja {
+    /// Serves `store`. Collecting and clearing reach all that it holds, so share it with no other
+    /// protocol.
+    pub fn new(store: impl ArtifactStore, config: RninjaConfig) -> Self {
+        let cache = Arc::new(Cache::new(store, config));
+        Self(Arc::new(Shared {
+            rest: Rest::new(cache.clone()),
+            nng: Nng::new(cache.clone()),
+            cache,
+        }))
+    }
+
+    /// Answers an NNG REQ peer on `stream`, in the framing of NNG's TCP transport, until the peer
+    /// hangs up or `stop` ends. A request that has begun to arrive is answered first.
+    ///
+    /// # Errors
+    /// If the stream fails, or the peer stalls, breaks the framing or passes a limit on it. The
+    /// stream should then be closed. A bad request in a good frame is answered, and is no error.
+    pub async fn serve_nng(
+        &self,
+        stream: impl AsyncRead + AsyncWrite + Unpin,
+        stop: impl Future<Output = ()>,
+    ) -> io::Result<()> {
+        self.0.nng.converse(stream, stop).await
+    }
+
+    /// Does what `POST /admin/gc` does without a body: frees what has expired or was abandoned,
+    /// and applies the configured TTL and size. Call it now and then. It counts the entries and
+    /// bytes that were still live.
+    ///
+    /// # Errors
+    /// Those of [`ArtifactStore::collect`].
+    pub async fn collect(&self) -> Result<Count> {
+        let removed = self.0.cache.collect(GcPolicy::default()).await?;
+        Ok(Count { keys: removed.entries, bytes: removed.bytes })
+    }
+
+    /// The counters of `/stats/detailed`, for a host's own metrics.
+    pub fn counts(&self) -> Counts {
+        self.0.cache.stats.counts()
+    }
+}
+
+impl<B: RequestBody> tower_service::Service<Request<B>> for Rninja {
+    type Response = Response;
+    type Error = Infallible;
+    type Future = ResponseFuture;
+
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, request: Request<B>) -> ResponseFuture {
+        let (service, (head, body)) = (self.clone(), request.into_parts());
+        Box::pin(async move { Ok(service.0.rest.answer(&head, Upload::new(body)).await) })
+    }
+}
+
+impl fmt::Debug for Rninja {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Rninja")
+            .field("store", &self.0.cache.store)
+            .field("config", &self.0.cache.config)
+            .finish()
+    }
+}

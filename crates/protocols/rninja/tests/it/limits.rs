@@ -1,0 +1,94 @@
+//! Bounded tables, stores that lack something, and damaged requests.
+
+use std::time::Duration;
+
+use serde_json::{Value, json};
+use writeonce_core::artifact::Chunked;
+use writeonce_core::{Bytes, Entry, Key, PutOutcome, Result, Store, WriteMode, async_trait};
+use writeonce_memory::MemoryStore;
+use writeonce_rninja::{Rninja, RninjaConfig};
+
+use crate::fixture::{Fixture, Peer, call, entry, envelope, hash, in_memory, json};
+
+#[tokio::test]
+async fn unfinished_uploads_are_limited_and_stalled_ones_make_way() {
+    let cache = Fixture::new(|_| {}).await;
+    let mut peer = Peer::new(&cache.rninja).await;
+    let half = |number: usize| json!({ "PushBlob": [format!("{number:064x}"), [1], 0, 2] });
+    for number in 0..256 {
+        assert_eq!(peer.ask(half(number)).await, "Ok");
+    }
+    assert_eq!(peer.ask(half(256)).await, "ServerError");
+    assert_eq!(peer.ask(json!({ "PushBlob": [hash(&[1]), [1], 0, 1] })).await, "Ok");
+    cache.clock.advance(Duration::from_secs(5));
+    assert_eq!(peer.ask(half(256)).await, "Ok");
+}
+
+#[tokio::test]
+async fn many_small_entries_never_pass_the_size() {
+    let cache = Fixture::new(|config| config.max_size = Some(2000)).await;
+    for number in 0..300 {
+        assert_eq!(call(&cache.rninja, &entry("PUT", number), "0123456789").await.status(), 201);
+        let size = json(&cache.rninja, "GET /stats", "").await["total_size"].as_u64().unwrap();
+        let least = (10 * (number as u64 + 1)).min(1950);
+        assert!((least..=2000).contains(&size), "{size} after {number}");
+    }
+}
+
+/// A store with only the required methods, as memcached is.
+#[derive(Debug, Default)]
+struct Unlisted(MemoryStore);
+
+#[async_trait]
+impl Store for Unlisted {
+    async fn get(&self, key: &Key) -> Result<Option<Bytes>> {
+        self.0.get(key).await
+    }
+
+    async fn put(&self, entry: Entry, mode: WriteMode) -> Result<PutOutcome> {
+        self.0.put(entry, mode).await
+    }
+
+    async fn delete(&self, key: &Key) -> Result<bool> {
+        self.0.delete(key).await
+    }
+}
+
+#[tokio::test]
+async fn a_store_without_listing_serves_entries_and_says_what_it_cannot() {
+    let mut config = RninjaConfig::default();
+    config.max_size = Some(6);
+    let rninja = &Rninja::new(Chunked::new(Unlisted::default()), config);
+    for number in 0..3 {
+        assert_eq!(call(rninja, &entry("PUT", number), "data").await.status(), 201);
+    }
+    assert_eq!(call(rninja, &entry("GET", 0), "").await.body(), "data");
+    let stats = json(rninja, "GET /stats", "").await;
+    assert_eq!([&stats["total_entries"], &stats["hits"]], [&Value::Null, &json!(1)]);
+    for request in ["POST /admin/gc", "POST /admin/clear"] {
+        assert_eq!(json(rninja, request, "").await["error"], "not_implemented");
+    }
+    assert_eq!(Peer::new(rninja).await.ask(json!("Stats")).await, "ServerError");
+}
+
+#[tokio::test]
+async fn every_damaged_request_gets_a_reply_and_no_wrong_blob_is_stored() {
+    let (rninja, hash) = (in_memory(), hash(&[1, 200]));
+    let requests = [
+        json!({ "PushBlob": [hash, [1, 200], 0, 2] }),
+        json!({ "PushBlob": [hash, [200], 1, 2] }),
+        json!({ "PushEntry": [hash, ["cc", [["o", hash]], 7, 5]] }),
+        json!({ "Exists": [["a", "b"]] }),
+    ];
+    let (mut peer, mut random) = (Peer::new(&rninja).await, fastrand::Rng::with_seed(5));
+    for request in requests.iter().cycle().take(4000) {
+        let mut body = envelope(request.clone());
+        for _ in 0..random.usize(1..4) {
+            let position = random.usize(..body.len());
+            body[position] = random.u8(..);
+        }
+        assert_ne!(peer.exchange(&body).await["Error"][0], "ServerError", "{body:?}");
+    }
+    assert_eq!(peer.ask(requests[0].clone()).await, "Ok");
+    assert_eq!(call(&rninja, &format!("GET /cache/{hash}"), "").await.body()[..], [1, 200]);
+}
