@@ -1,0 +1,110 @@
+//! Who may use the server.
+
+use std::path::Path;
+
+use writeonce::config::Secret;
+use writeonce::rninja::Tokens;
+use writeonce::{Error, Result};
+use writeonce_server::listen::Tls;
+
+use super::Addresses;
+use crate::source::Source;
+
+const NO_TOKEN: &str = "no token is set. Make one with `openssl rand -hex 32 > token`, and start \
+    with `--tokens-file token`; --tokens and RNINJA_SERVER_TOKENS take tokens themselves. To serve \
+    without any, set require_auth = false under [auth] in the file";
+
+#[derive(Clone, Copy, PartialEq)]
+enum Mode {
+    Open,
+    Token,
+    Certificate,
+}
+
+const MODES: [(&str, Mode); 3] =
+    [("none", Mode::Open), ("token", Mode::Token), ("mtls", Mode::Certificate)];
+
+pub(super) struct Access {
+    pub(super) tokens: Tokens,
+    pub(super) tls: Option<Tls>,
+}
+
+impl Access {
+    /// Turns NNG off if it would let in a caller whom REST would refuse.
+    pub(super) fn read(source: &mut Source, addresses: &mut Addresses) -> Result<Self> {
+        let switch = source.first_set(&["auth.require_auth", "auth.enabled"])?;
+        let required = switch.map(|key| source.settings.bool(&key)).transpose()?.flatten();
+        let named = source.settings.choice_in_any_case("auth.mode", &MODES)?;
+        let mode = match (named, required) {
+            (Some(Mode::Open), Some(true)) | (None, Some(true) | None) => Mode::Token,
+            (None, Some(false)) => Mode::Open,
+            (Some(mode), _) => mode,
+        };
+        let tls = tls(source)?;
+        let checks_clients =
+            tls.is_some() && source.settings.path(source.key("tls-client-ca"))?.is_some();
+        if mode == Mode::Certificate && !(checks_clients && addresses.http.is_some()) {
+            let problem = "is mtls, which needs REST, and TLS with a cert, a key and a ca";
+            return Err(source.settings.error("auth.mode", problem));
+        }
+        let write = listed(source, "tokens", "tokens-file", named.is_some())?;
+        let read = listed(source, "read-tokens", "read-tokens-file", named.is_some())?;
+        let mut tokens = Tokens::new(write, read);
+        let warning = match (tokens.count(), mode) {
+            (0, Mode::Token) => return Err(Error::Config(NO_TOKEN.into())),
+            (0, _) if checks_clients && addresses.http.is_some() => {
+                (tokens, addresses.nng) = (Tokens::default(), None);
+                Some("NNG is off, since it cannot ask for a certificate and no token is set")
+            }
+            (0, _) => {
+                tokens = Tokens::default();
+                Some("no token is set: anyone who can connect may read, store and delete")
+            }
+            (_, Mode::Open) => Some("a token is required, since some are listed"),
+            _ => None,
+        };
+        source.warnings.extend(warning.map(String::from));
+        Ok(Self { tokens, tls })
+    }
+}
+
+fn tls(source: &Source) -> Result<Option<Tls>> {
+    let enabled = source.settings.bool("tls.enabled")?;
+    let flags = ["tls-cert", "tls-key", "tls-client-ca"];
+    let by_flag = flags.map(|flag| source.is_flag(flag)).into_iter().collect::<Result<Vec<_>>>()?;
+    if enabled == Some(false) && !by_flag.contains(&true) {
+        return Ok(None);
+    }
+    let [cert, key, ca] = flags.map(|flag| source.key(flag));
+    match source.settings.tls(cert, key, ca)? {
+        None if enabled == Some(true) => {
+            Err(source.settings.error("tls.enabled", "needs tls.cert and tls.key"))
+        }
+        tls => Ok(tls.map(|tls| tls.with_open_path("/healthz"))),
+    }
+}
+
+/// Upstream's manual lists the paths of token files among the tokens, beside a `mode`. Such a path
+/// must not become a token that anyone can guess, but a Base64 token may start with `/` too.
+fn listed(source: &Source, flag: &str, file_flag: &str, has_mode: bool) -> Result<Vec<Secret>> {
+    let (settings, key) = (&source.settings, source.key(flag));
+    let mut tokens = Vec::new();
+    for item in settings.list(key)? {
+        let path = Path::new(&item);
+        let may_be_file = path.is_absolute() && key.starts_with("auth.");
+        if may_be_file && path.is_file() {
+            tokens.extend(settings.token_file(key, path)?);
+        } else if may_be_file && (has_mode || path.extension().is_some()) {
+            return Err(settings.error(key, "has an item that starts with / and names no file"));
+        } else {
+            tokens.push(item.into());
+        }
+    }
+    if tokens.is_empty() && settings.non_empty(key)?.is_some() {
+        return Err(settings.error(key, "holds no token"));
+    }
+    if let Some(path) = settings.path(source.key(file_flag))? {
+        tokens.extend(settings.token_file(source.key(file_flag), &path)?);
+    }
+    Ok(tokens)
+}

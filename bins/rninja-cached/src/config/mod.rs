@@ -1,0 +1,114 @@
+//! Turns the settings into what the server runs on, or says which one is wrong.
+
+mod access;
+mod addresses;
+mod storage;
+
+use std::fmt;
+use std::num::{NonZeroU32, NonZeroUsize};
+use std::time::Duration;
+
+use writeonce::rninja::RninjaConfig;
+use writeonce::{Backend, Result, Ttl};
+use writeonce_server::listen::Tls;
+
+use self::access::Access;
+use self::addresses::Addresses;
+use crate::source::Source;
+
+const DEFAULT_GC_INTERVAL: Duration = Duration::from_secs(3600);
+
+pub(crate) struct Config {
+    pub(crate) addresses: Addresses,
+    pub(crate) tls: Option<Tls>,
+    pub(crate) workers: Option<NonZeroUsize>,
+    pub(crate) max_connections: Option<usize>,
+    pub(crate) backend: Backend,
+    pub(crate) gc_interval: Option<Duration>,
+    pub(crate) rninja: RninjaConfig,
+    pub(crate) warnings: Vec<String>,
+}
+
+impl Config {
+    pub(crate) fn read(mut source: Source) -> Result<Self> {
+        let mut rninja = RninjaConfig::default();
+        let backend = storage::backend(&mut source, &mut rninja.host)?;
+        let gc_interval = lifetimes(&source, &mut rninja)?;
+        limits(&source, &mut rninja)?;
+        let Source { settings, .. } = &source;
+        let workers = settings.integer(source.key("workers"), 0..=1024)?;
+        let max_connections = settings.integer(source.key("max-connections"), 1..=10_000_000)?;
+        let mut addresses = Addresses::read(&source)?;
+        let Access { tokens, tls } = Access::read(&mut source, &mut addresses)?;
+        rninja.tokens = tokens;
+        Ok(Self {
+            addresses,
+            tls,
+            workers: workers.and_then(NonZeroUsize::new),
+            max_connections,
+            backend,
+            gc_interval,
+            rninja,
+            warnings: [source.settings.finish()?, source.warnings].concat(),
+        })
+    }
+
+    /// The store, as messages name it.
+    pub(crate) fn place(&self) -> String {
+        match &self.backend {
+            Backend::Disk(disk) => format!("the directory {}", disk.dir.display()),
+            other => format!("the {} backend", other.name()),
+        }
+    }
+}
+
+/// What `--check-config` prints.
+impl fmt::Display for Config {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let RninjaConfig { tokens, max_size, max_entry_size, ttl, rate_limit, .. } = &self.rninja;
+        let Addresses { nng, http, metrics } = &self.addresses;
+        let rest = if self.tls.is_some() { "REST over TLS" } else { "REST" };
+        writeln!(f, "with {}", self.place())?;
+        for (name, address) in [("NNG", nng), (rest, http), ("metrics", metrics)] {
+            writeln!(f, "{name}: {}", or_none(address.as_ref()))?;
+        }
+        writeln!(f, "tokens: {}", tokens.count())?;
+        writeln!(f, "max size: {}", or_none(*max_size))?;
+        writeln!(f, "max entry size: {}", max_size.unwrap_or(u64::MAX).min(*max_entry_size))?;
+        writeln!(f, "TTL in seconds: {}", or_none(ttl.as_secs()))?;
+        writeln!(f, "seconds between GCs: {}", or_none(self.gc_interval.map(|t| t.as_secs_f64())))?;
+        write!(f, "requests a minute: {rate_limit}")
+    }
+}
+
+fn or_none(value: Option<impl fmt::Display>) -> String {
+    value.map_or("none".into(), |value| value.to_string())
+}
+
+/// Sets the TTL, and gives the time between collections.
+fn lifetimes(source: &Source, rninja: &mut RninjaConfig) -> Result<Option<Duration>> {
+    let settings = &source.settings;
+    let positive = |flag| match settings.duration(source.key(flag))? {
+        Some(Duration::ZERO) => Err(settings.error(source.key(flag), "is 0, but must be more")),
+        time => Ok(time),
+    };
+    let collects = settings.bool("gc.enabled")? != Some(false) || source.is_flag("gc-interval")?;
+    let days = settings.integer("gc.max_age_days", 1..=36_500)?.filter(|_| collects);
+    let ages = [positive("entry-ttl")?, days.map(|days: u64| Duration::from_hours(24 * days))];
+    rninja.ttl = ages.into_iter().flatten().min().map_or(Ttl::FOREVER, Ttl::at_least);
+    let interval = positive("gc-interval")?.unwrap_or(DEFAULT_GC_INTERVAL);
+    Ok(collects.then_some(interval))
+}
+
+fn limits(source: &Source, rninja: &mut RninjaConfig) -> Result<()> {
+    let settings = &source.settings;
+    rninja.max_size = settings.size(source.key("max-size"))?;
+    if let Some(bytes) = settings.size(source.key("max-entry-size"))? {
+        rninja.max_entry_size = bytes;
+    }
+    let a_second = settings.integer("limits.rate_limit_rps", 1..=u32::MAX)?;
+    let a_minute = settings.integer(source.key("rate-limit"), 1..=u32::MAX)?;
+    let limit = a_minute.or(a_second.map(|requests| requests.saturating_mul(60)));
+    rninja.rate_limit = limit.and_then(NonZeroU32::new).unwrap_or(NonZeroU32::MAX);
+    Ok(())
+}

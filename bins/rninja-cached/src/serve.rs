@@ -1,0 +1,105 @@
+//! Assembles the store, the service and the listeners, and runs them until a signal.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use prometheus::Registry;
+use writeonce::artifact::{ArtifactStore, Count};
+use writeonce::config::Address;
+use writeonce::rninja::Rninja;
+use writeonce::{BoxError, Error, describe};
+use writeonce_server::listen::{Limits, Listener, Server};
+use writeonce_server::{Admin, serve_artifacts};
+
+use crate::config::Config;
+use crate::metrics;
+
+pub(crate) async fn serve(config: Config) -> Result<(), BoxError> {
+    let (place, open) = (config.place(), config.backend.clone().open_artifacts());
+    serve_artifacts(&place, open, |store| listen(config, store)).await
+}
+
+fn listen(config: Config, store: Arc<dyn ArtifactStore>) -> Result<Server, BoxError> {
+    let place = config.place();
+    let Config { addresses, tls, max_connections, gc_interval, mut rninja, .. } = config;
+    // Every port is bound before any is served, so a failed start has acknowledged nothing.
+    let bind = |address: &Option<Address>| {
+        address.as_ref().map(|at| Listener::bind(Some(at.host()), at.port())).transpose()
+    };
+    let (private, nng, http) =
+        (bind(&addresses.metrics)?, bind(&addresses.nng)?, bind(&addresses.http)?);
+    tracing::info!("rninja-cached {} starts with {place}", env!("CARGO_PKG_VERSION"));
+
+    let (server, registry) = (Server::default(), Registry::new());
+    let admin = Admin::new(store.clone(), registry.clone(), metrics::PREFIX)?;
+    let connections = admin.connections();
+    let mut limits = Limits::default();
+    // The two ports share the process's open files.
+    limits.max_connections = max_connections.unwrap_or(limits.max_connections / 2);
+    let public = |port: Listener| port.with_limits(limits).with_counters(connections.clone());
+
+    if let (Some(given), Some(bound)) = (&addresses.http, &http) {
+        rninja.host.bind = Address::new(given.host(), bound.address().port()).to_string();
+    }
+    rninja.host.workers = tokio::runtime::Handle::current().metrics().num_workers();
+    let counted = connections.clone();
+    rninja.host.count_connections(move || (counted.active(), counted.total()));
+    let has_max_size = rninja.max_size.is_some();
+    let rninja = Rninja::new(if private.is_some() { admin.store() } else { store }, rninja);
+
+    if let Some(listener) = private {
+        metrics::register(&registry, rninja.clone())?;
+        tracing::info!("metrics listen on {}", listener.address());
+        admin.serve(&server, listener);
+    }
+    if let Some(listener) = nng {
+        tracing::info!("NNG listens on tcp://{}, in plain TCP without TLS", listener.address());
+        serve_nng(&server, public(listener), rninja.clone());
+    }
+    if let Some(listener) = http {
+        let scheme = if tls.is_some() { "https" } else { "http" };
+        tracing::info!("REST listens on {scheme}://{}/api/v1", listener.address());
+        server.serve_maybe_tls(public(listener), tls, rninja.clone());
+    }
+    if let Some(interval) = gc_interval {
+        let mut stopping = server.stopping();
+        tokio::spawn(async move {
+            tokio::select! {
+                () = keep_collecting(rninja, interval, has_max_size) => {}
+                () = stopping.wait() => {}
+            }
+        });
+    }
+    Ok(server)
+}
+
+fn serve_nng(server: &Server, listener: Listener, rninja: Rninja) {
+    // NNG has no way to say why a connection is refused.
+    server.serve_tcp(listener, b"", move |stream, address, mut stopping| {
+        let rninja = rninja.clone();
+        async move {
+            if let Err(why) = rninja.serve_nng(stream, stopping.wait()).await {
+                tracing::debug!("the NNG connection from {address} ended: {why}");
+            }
+        }
+    });
+}
+
+/// The first round is at the start, so that a lowered size or TTL applies at once.
+async fn keep_collecting(rninja: Rninja, interval: Duration, has_max_size: bool) {
+    let mut should_warn = has_max_size;
+    loop {
+        match rninja.collect().await {
+            Ok(Count { keys: 0, bytes: 0 }) => {}
+            Ok(Count { keys, bytes }) => tracing::info!("GC removed {keys} entries, {bytes} bytes"),
+            // Later rounds still free abandoned uploads.
+            Err(Error::Unsupported(_)) => {
+                if std::mem::take(&mut should_warn) {
+                    tracing::warn!("this backend cannot list its keys, so the size is not limited");
+                }
+            }
+            Err(why) => tracing::error!("GC failed: {}", describe(&why)),
+        }
+        tokio::time::sleep(interval).await;
+    }
+}

@@ -1,0 +1,17 @@
+//! The binary, as its users run it.
+
+mod durability;
+mod harness;
+mod nng;
+mod on_store;
+mod real_curl;
+mod real_nng;
+#[cfg(feature = "redis")]
+mod real_redis;
+mod real_schemathesis;
+mod startup;
+mod wire;
+
+mod disk {
+    crate::on_store::tests!(((), None::<String>));
+}
