@@ -1,7 +1,7 @@
 //! Files that change behind the store's back.
 
-use writeonce_core::PutOutcome;
 use writeonce_core::artifact::{ArtifactStore, ArtifactStoreExt, Commit};
+use writeonce_core::{PutOutcome, describe};
 
 use crate::site::{Site, data, key, load, over, present, save, usage};
 
@@ -53,6 +53,17 @@ async fn a_create_repairs_a_store_that_was_emptied_while_it_ran() {
     std::fs::remove_dir_all(site.index().parent().unwrap()).unwrap();
     let outcomes = store.store_bytes(data(2, 100), Commit::new([key("k")])).await.unwrap();
     assert_eq!((outcomes[0], load(&store, "k").await), (PutOutcome::Stored, Some(data(2, 100))));
+}
+
+#[tokio::test]
+async fn a_store_whose_directory_was_deleted_misses_and_says_why() {
+    let site = Site::new();
+    let store = site.open().await;
+    save(&store, &["k"], &data(1, 100)).await;
+    std::fs::remove_dir_all(site.dir.path()).unwrap();
+    assert_eq!(load(&store, "k").await, None);
+    assert!(store.store_bytes(data(2, 100), over(&["k"])).await.is_err());
+    assert!(describe(&store.ready().await.unwrap_err()).contains("directory was deleted"));
 }
 
 #[tokio::test]
