@@ -7,21 +7,23 @@ use std::sync::{OnceLock, mpsc};
 
 use tempfile::TempDir;
 
-use crate::{Certificates, Process, Restartable, eventually, free_port, http, installed};
+use crate::{Certificates, Process, Restartable, eventually, free_port, http, installed, loopback};
 
-const FILES: [(&str, &str); 3] = [
+const FILES: [(&str, &str); 4] = [
+    ("JavaClient.java", include_str!("ignite/JavaClient.java")),
     ("jetty-tls.xml", include_str!("ignite/jetty-tls.xml")),
     ("jvm.options", include_str!("ignite/jvm.options")),
     ("node.xml", include_str!("ignite/node.xml")),
 ];
 
-/// A cluster of one node, with the cache `ads`. It dies with the thread that started it.
+/// A node with the cache `ads`. It dies with the thread that started it.
 #[derive(Debug)]
 pub struct Ignite {
     process: Process,
     starts: usize,
     rest_port: u16,
     thin_port: u16,
+    discovery_port: u16,
     folder: TempDir,
 }
 
@@ -31,7 +33,13 @@ impl Ignite {
 
     /// Starts a node that keeps its entries in memory, for a test that disturbs it.
     pub fn start() -> Self {
-        Self::launch(tempfile::tempdir().unwrap(), &[])
+        Self::launch(folder_with_files(), &[])
+    }
+
+    /// Starts another node in this one's cluster. Each of two nodes has every entry of `ads`.
+    pub fn start_peer(&self) -> Self {
+        let seed = format!("-Dtest.seed={}", self.discovery_port);
+        Self::launch(folder_with_files(), &[&seed])
     }
 
     /// The node that the tests of this process share, because a start takes long.
@@ -56,7 +64,7 @@ impl Ignite {
     /// Starts a node that takes only TLS. Its REST API demands [`SIGNATURE`](Self::SIGNATURE), and
     /// its thin client port a client certificate.
     pub fn with_tls(certificates: &Certificates) -> Self {
-        let folder = tempfile::tempdir().unwrap();
+        let folder = folder_with_files();
         let mut server = Command::new("openssl");
         server.args(["pkcs12", "-export", "-out", "server.p12", "-passout", "pass:keystore"]);
         server.arg("-in").arg(&certificates.server_cert);
@@ -71,7 +79,7 @@ impl Ignite {
     /// two idle seconds.
     pub fn with_login() -> Self {
         let options = ["-Dtest.login=true", "-DIGNITE_REST_SESSION_TIMEOUT=2"];
-        let node = Self::launch(tempfile::tempdir().unwrap(), &options);
+        let node = Self::launch(folder_with_files(), &options);
         let admin = "ignite.login=ignite&ignite.password=ignite";
         node.run(&format!("cmd=setstate&state=ACTIVE&{admin}"));
         node.run(&format!("cmd=adduser&user=app&password=hunter2&{admin}"));
@@ -79,20 +87,19 @@ impl Ignite {
     }
 
     fn launch(folder: TempDir, options: &[&str]) -> Self {
-        for (name, text) in FILES {
-            fs::write(folder.path().join(name), text).unwrap();
-        }
-        let (rest_port, thin_port) = (free_port(), free_port());
+        let (rest_port, thin_port, discovery_port) = (free_port(), free_port(), free_port());
         let mut command = java(folder.path());
+        command.args(["discovery", "seed"].map(|name| format!("-Dtest.{name}={discovery_port}")));
+        // Of a repeated property, the last counts.
         command.args(options).arg(format!("-DIGNITE_HOME={}", folder.path().display()));
         command.arg(format!("-DIGNITE_JETTY_PORT={rest_port}"));
         command.arg(format!("-Dtest.thin={thin_port}"));
-        for unused in ["discovery", "communication", "connector"] {
+        for unused in ["communication", "connector"] {
             command.arg(format!("-Dtest.{unused}={}", free_port()));
         }
         command.args(["org.apache.ignite.startup.cmdline.CommandLineStartup", "node.xml"]);
         let process = Process::spawn(command);
-        let mut node = Self { process, starts: 0, rest_port, thin_port, folder };
+        let mut node = Self { process, starts: 0, rest_port, thin_port, discovery_port, folder };
         node.wait_until_up();
         node
     }
@@ -129,6 +136,18 @@ impl Ignite {
         // Ignite writes this member last.
         text.split_once(r#""response":"#).unwrap().1.strip_suffix('}').unwrap().into()
     }
+
+    /// Makes calls through Ignite's Java thin client, as Prebid Cache Java does, and gives their
+    /// results. A call is `["get", key]` or `["create", key, value, seconds]`, on one line.
+    pub fn java_client(&self, cache: &str, calls: &[&[&str]]) -> Vec<String> {
+        let folder = folder_with_files();
+        let calls: Vec<_> = calls.iter().map(|call| call.join("\t")).collect();
+        fs::write(folder.path().join("calls"), format!("{cache}\n{}", calls.join("\n"))).unwrap();
+        let address = loopback(self.thin_port).to_string();
+        output_of(java(folder.path()).args(["JavaClient.java", &address]));
+        let answers = fs::read_to_string(folder.path().join("answers")).unwrap();
+        answers.lines().map(Into::into).collect()
+    }
 }
 
 impl Restartable for Ignite {
@@ -148,6 +167,14 @@ impl Restartable for Ignite {
     fn resume(&mut self) {
         self.process.resume();
     }
+}
+
+fn folder_with_files() -> TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, text) in FILES {
+        fs::write(folder.path().join(name), text).unwrap();
+    }
+    folder
 }
 
 /// A JVM with Ignite's jars, which the kernel kills when the thread that starts it ends.

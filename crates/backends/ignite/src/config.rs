@@ -12,15 +12,21 @@ use crate::rest;
 pub enum Transport {
     /// The REST API of one node or of a load balancer, which Prebid Cache Go uses.
     Rest(Address),
+    /// The binary protocol of thin clients, which Prebid Cache Java uses. The nodes must be of one
+    /// cluster. Calls take turns among those that answer.
+    Thin(Vec<Address>),
 }
 
 impl Transport {
     /// The REST port of a host that names none.
     pub const DEFAULT_REST_PORT: u16 = 8080;
+    /// The thin client port of a host that names none.
+    pub const DEFAULT_THIN_PORT: u16 = 10800;
 
     pub(crate) fn addresses(&self) -> &[Address] {
         match self {
             Self::Rest(address) => std::slice::from_ref(address),
+            Self::Thin(addresses) => addresses,
         }
     }
 }
@@ -46,9 +52,9 @@ pub struct IgniteConfig {
     pub headers: Vec<(String, Secret)>,
     /// The largest form that the REST server takes. The default is Jetty's, 200,000 bytes.
     pub max_form_bytes: usize,
-    /// The most calls in flight, each on a connection of its own. The default is 64.
+    /// The most REST calls in flight, each on a connection of its own. The default is 64.
     pub max_connections: usize,
-    /// The limit on opening a connection. The default is two seconds.
+    /// The limit on opening a connection, with a thin client's login. The default is two seconds.
     pub connect_timeout: Duration,
     /// The limit on one call, with its wait for a connection. The default is ten seconds.
     pub timeout: Duration,
@@ -72,7 +78,9 @@ impl IgniteConfig {
         }
     }
 
-    /// Reads `ignite://user:password@host:8080/cache?option=value`, or `ignites://` for TLS.
+    /// Reads `ignite://user:password@host:8080/cache?option=value` for REST, and
+    /// `ignite+thin://user:password@host:10800,host2/cache?option=value` for the thin client
+    /// protocol. `ignites` and `ignites+thin` turn TLS on.
     ///
     /// The options are the other fields by name, and those of [`StoreUrl::take_tls`]. `headers` is
     /// written as `Name:value`, with `%0A` between headers.
@@ -85,7 +93,10 @@ impl IgniteConfig {
                 [address] => Transport::Rest(address.clone()),
                 _ => return Err(url.error("the REST API takes one host")),
             },
-            _ => return Err(url.error("the scheme must be ignite or ignites")),
+            "ignite+thin" | "ignites+thin" => {
+                Transport::Thin(url.take_addresses(Transport::DEFAULT_THIN_PORT)?)
+            }
+            _ => return Err(url.error("the scheme must be ignite or ignites, alone or with +thin")),
         };
         let path = url.take_path();
         let mut config = Self::new(transport, path.strip_prefix('/').unwrap_or(&path));
@@ -99,7 +110,6 @@ impl IgniteConfig {
             config.take_rest_options(&mut url)?;
         }
         config.create_on_start = url.take("create_on_start")?.unwrap_or(false);
-        config.max_connections = url.take("max_connections")?.unwrap_or(config.max_connections);
         config.connect_timeout =
             url.take_duration("connect_timeout")?.unwrap_or(config.connect_timeout);
         config.timeout = url.take_duration("timeout")?.unwrap_or(config.timeout);
@@ -114,6 +124,7 @@ impl IgniteConfig {
                 line.split_once(':').ok_or_else(|| url.error("write a header as Name:value"))?;
             self.headers.push((name.into(), value.trim().into()));
         }
+        self.max_connections = url.take("max_connections")?.unwrap_or(self.max_connections);
         if let Some(bytes) = url.take_size("max_form_bytes")? {
             self.max_form_bytes = bytes.try_into().unwrap_or(usize::MAX);
         }

@@ -12,6 +12,8 @@ pub(crate) enum Kind {
     Broken,
     /// There is no connection, or the cluster does not serve now.
     Unavailable,
+    /// The connection did not take the command, which has therefore not run.
+    NotSent,
     /// The cache does not exist. The command did not run.
     NoCache,
     /// The node does not know the session. The command did not run.
@@ -22,7 +24,7 @@ pub(crate) enum Kind {
     Other,
 }
 
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Failure {
     pub(crate) kind: Kind,
     pub(crate) cause: String,
@@ -68,6 +70,8 @@ impl Failure {
     /// The server's refusal of `command`, or of a login. Ignite quotes entries and credentials
     /// after its opening words, and a cache's own code may quote a written value anywhere.
     pub(crate) fn refusal(message: &str, command: Option<Command<'_>>) -> Self {
+        let thrown = message.strip_prefix("class org.apache.ignite.");
+        let message = thrown.and_then(|rest| rest.split_once(": ")).map_or(message, |cut| cut.1);
         if let Some(&(_, kind, cause)) = KNOWN.iter().find(|known| message.starts_with(known.0)) {
             return Self::new(kind, cause);
         }
@@ -87,7 +91,9 @@ impl Failure {
 impl From<Failure> for Error {
     fn from(Failure { kind, cause }: Failure) -> Self {
         match kind {
-            Kind::Broken | Kind::Unavailable | Kind::NoCache => Self::unavailable(cause),
+            Kind::Broken | Kind::Unavailable | Kind::NotSent | Kind::NoCache => {
+                Self::unavailable(cause)
+            }
             Kind::NotText => Self::corrupt(cause),
             Kind::NoSession | Kind::Other => Self::backend(cause),
         }

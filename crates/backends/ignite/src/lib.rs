@@ -23,6 +23,7 @@ mod dial;
 mod failure;
 mod rest;
 mod store;
+mod thin;
 
 pub use config::{IgniteConfig, Transport};
 pub use store::IgniteStore;

@@ -9,6 +9,7 @@ use writeonce_core::{
 use crate::command::{Answer, Command, Link, MAX_KEY_BYTES};
 use crate::failure::{Failure, Kind};
 use crate::rest::Rest;
+use crate::thin::Thin;
 use crate::{IgniteConfig, Transport};
 
 /// A [`Store`] on one cache of an Ignite cluster. Clones share its connections.
@@ -30,6 +31,7 @@ impl IgniteStore {
         config.validate()?;
         let link: Arc<dyn Link> = match &config.transport {
             Transport::Rest(address) => Arc::new(Rest::new(address, &config)?),
+            Transport::Thin(addresses) => Arc::new(Thin::new(addresses, &config)?),
         };
         let nodes: Vec<_> = config.transport.addresses().iter().map(ToString::to_string).collect();
         let store = Self {

@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- One node that finds only itself. System properties fill in what differs between nodes. -->
+<!-- A node that looks for one seed, which may be itself. System properties fill in what differs between nodes. -->
 <beans xmlns="http://www.springframework.org/schema/beans"
        xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"
        xsi:schemaLocation="http://www.springframework.org/schema/beans
@@ -19,7 +19,7 @@
         <property name="localPortRange" value="0"/>
         <property name="ipFinder">
           <bean class="org.apache.ignite.spi.discovery.tcp.ipfinder.vm.TcpDiscoveryVmIpFinder">
-            <property name="addresses" value="127.0.0.1:#{systemProperties['test.discovery']}"/>
+            <property name="addresses" value="127.0.0.1:#{systemProperties['test.seed']}"/>
           </bean>
         </property>
       </bean>
@@ -73,6 +73,9 @@
     <property name="cacheConfiguration">
       <bean class="org.apache.ignite.configuration.CacheConfiguration">
         <property name="name" value="ads"/>
+        <property name="backups" value="1"/>
+        <property name="writeSynchronizationMode" value="FULL_SYNC"/>
+        <property name="rebalanceMode" value="SYNC"/>
       </bean>
     </property>
   </bean>

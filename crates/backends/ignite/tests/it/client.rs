@@ -10,14 +10,16 @@ use writeonce_testkit::ignite::Ignite;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Wire {
     Rest,
+    Thin,
 }
 
 impl Wire {
-    pub(crate) const ALL: [Self; 1] = [Self::Rest];
+    pub(crate) const ALL: [Self; 2] = [Self::Rest, Self::Thin];
 
     pub(crate) fn port(self, node: &Ignite) -> u16 {
         match self {
             Self::Rest => node.rest_port(),
+            Self::Thin => node.thin_port(),
         }
     }
 
@@ -25,6 +27,7 @@ impl Wire {
     pub(crate) fn url(self, port: u16, tail: &str) -> String {
         let scheme = match self {
             Self::Rest => "ignite",
+            Self::Thin => "ignite+thin",
         };
         format!("{scheme}://127.0.0.1:{port}/{tail}")
     }

@@ -27,6 +27,18 @@ fn reads_a_rest_url() {
 }
 
 #[test]
+fn reads_a_thin_client_url() {
+    let config = read("ignite+thin://a:10801,b/ads").unwrap();
+    let nodes = vec![Address::new("a", 10801), Address::new("b", 10800)];
+    assert_eq!(config.transport, Transport::Thin(nodes));
+    assert!(config.cache == "ads" && config.tls.is_none() && config.user.is_none());
+
+    let config = read("ignites+thin://app:hunter2@a/ads").unwrap();
+    assert!(!config.tls.unwrap().insecure_skip_verify);
+    assert_eq!((&*config.user.unwrap(), config.password.unwrap().expose()), ("app", "hunter2"));
+}
+
+#[test]
 fn each_mistake_is_named_without_a_secret() {
     for (url, want) in [
         ("ignite+udp://h/ads", "scheme"),
@@ -40,6 +52,8 @@ fn each_mistake_is_named_without_a_secret() {
         ("ignite://h/ads?max_form_bytes=100", "max_form_bytes must"),
         ("ignite://h/ads?max_connections=0", "max_connections must"),
         ("ignite://h/ads?timeout=0s", "timeout must"),
+        ("ignite+thin:///ads", "a host is required"),
+        ("ignite+thin://h/ads?headers=A:hunter2", "unknown option"),
         ("ignite://h/ads?create", "unknown option"),
     ] {
         let message = read(url).unwrap_err();

@@ -46,3 +46,21 @@ fn another_web_server_is_never_quoted_nor_read_without_end() {
         Client::assert_refused(config(&Wire::Rest.url(answering(reply), "ads")), cause);
     }
 }
+
+#[test]
+fn every_unreachable_node_is_named() {
+    let ports = [free_port(), free_port()];
+    let url = format!("ignite+thin://127.0.0.1:{},127.0.0.1:{}/ads", ports[0], ports[1]);
+    for port in ports {
+        Client::assert_refused(config(&url), &format!("127.0.0.1:{port}: Connection refused"));
+    }
+}
+
+#[test]
+fn a_port_of_another_protocol_is_named() {
+    let tls_alert = b"\x15\x03\x03\0\x02\x02\x50".to_vec();
+    for reply in [http("400 Bad Request", "hunter2"), tls_alert, vec![0; 4]] {
+        let config = config(&Wire::Thin.url(answering(reply), "ads"));
+        Client::assert_refused(config, "not that of Ignite's thin client port");
+    }
+}

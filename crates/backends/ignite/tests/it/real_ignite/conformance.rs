@@ -5,12 +5,14 @@ use writeonce_core::artifact::Chunked;
 use writeonce_testkit::Proxy;
 use writeonce_testkit::ignite::Ignite;
 
-use crate::client::{Client, Wire};
+use crate::client::{Client, Wire, config};
 
 fn two_clients(wire: Wire) -> (Client, Client, Proxy) {
     let proxy = Proxy::start(wire.port(Ignite::shared()));
-    let open = |tail| Client::open(&wire.url(proxy.port(), tail));
-    (open("ads"), open("ads?max_connections=3"), proxy)
+    let mut config = config(&wire.url(proxy.port(), "ads"));
+    let own = Client::connect(config.clone()).unwrap();
+    config.max_connections = 3;
+    (own, Client::connect(config).unwrap(), proxy)
 }
 
 #[test]

@@ -1,7 +1,9 @@
+mod cluster;
 mod conformance;
 mod entries;
 mod outages;
 mod security;
+mod thin;
 
 use writeonce_testkit::ignite::Ignite;
 

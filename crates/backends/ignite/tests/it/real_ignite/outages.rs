@@ -6,16 +6,19 @@ use writeonce_testkit::{Fault, Proxy, Restartable, eventually};
 
 use crate::client::{Client, Wire, config, key};
 
-fn behind_proxy(wire: Wire, tail: &str) -> (Client, Proxy) {
+/// A client with one connection.
+fn behind_proxy(wire: Wire) -> (Client, Proxy) {
     let proxy = Proxy::start(wire.port(Ignite::shared()));
-    (Client::open(&wire.url(proxy.port(), tail)), proxy)
+    let mut config = config(&wire.url(proxy.port(), "ads"));
+    config.max_connections = 1;
+    (Client::connect(config).unwrap(), proxy)
 }
 
 #[test]
 #[ignore = "needs ignite; scripts/test installs it"]
 fn a_lost_reply_fails_a_create_and_repeats_a_read() {
     for wire in Wire::ALL {
-        let (client, proxy) = behind_proxy(wire, "ads");
+        let (client, proxy) = behind_proxy(wire);
         let name = format!("lost-{wire:?}");
         proxy.set(Fault::LoseReplyTo(name.clone().into()));
         let outcome = client.create(&name, "value");
@@ -31,7 +34,7 @@ fn a_lost_reply_fails_a_create_and_repeats_a_read() {
 #[ignore = "needs ignite; scripts/test installs it"]
 fn a_late_reply_reaches_nobody_and_frees_its_connection() {
     for wire in Wire::ALL {
-        let (client, proxy) = behind_proxy(wire, "ads?max_connections=1");
+        let (client, proxy) = behind_proxy(wire);
         let (late, next) = (format!("late-{wire:?}"), format!("next-{wire:?}"));
         client.assert_keeps(&late, "late");
         proxy.set(Fault::Stall);
@@ -56,7 +59,7 @@ fn recovers_from_each_outage_of_a_node() {
         Client::connect(config).unwrap()
     };
     let patient = Wire::ALL.map(|wire| open(wire, 60));
-    let hasty = Wire::ALL.map(|wire| open(wire, 3));
+    let hasty = Wire::ALL.map(|wire| open(wire, 6));
     let assert_all_work = |when: &str| {
         for (index, client) in patient.iter().enumerate() {
             client.assert_keeps(&format!("{when}-{index}"), "value");

@@ -35,7 +35,10 @@ fn tls_verifies_the_node_and_headers_reach_it() {
 
         let mut anonymous = secured(&|tls| (tls.cert_file, tls.key_file) = (None, None));
         anonymous.headers.clear();
-        Client::assert_refused(anonymous, if wire == Wire::Rest { "401" } else { "" });
+        Client::assert_refused(
+            anonymous,
+            if wire == Wire::Rest { "401" } else { "handshake failed" },
+        );
     }
 }
 
@@ -46,8 +49,8 @@ fn logs_in_and_outlasts_its_session() {
     for wire in Wire::ALL {
         let url =
             |login: &str| wire.url(wire.port(&node), "ads").replace("://", &format!("://{login}"));
-        let needed = if wire == Wire::Rest { "needs a login" } else { "Unauthenticated" };
-        Client::assert_refused(config(&url("")), needed);
+        let anonymous = if wire == Wire::Rest { "needs a login" } else { "password is incorrect" };
+        Client::assert_refused(config(&url("")), anonymous);
         Client::assert_refused(config(&url("app:hunter3@")), "password is incorrect");
         let client = Client::open(&url("app:hunter2@"));
         client.assert_keeps(&format!("{wire:?}-before"), "value");
