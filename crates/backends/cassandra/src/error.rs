@@ -2,7 +2,8 @@ use scylla::errors::{DbError, ExecutionError, RequestAttemptError};
 use writeonce_core::Error;
 
 /// Parts of servers' messages, and what they mean. The messages themselves can quote a value.
-const HINTS: [(&str, &str); 7] = [
+const HINTS: [(&str, &str); 8] = [
+    ("with tablets", "this ScyllaDB needs a keyspace made with tablets = {'enabled': false}"),
     ("does not exist", "the keyspace or the table is missing"),
     ("unconfigured table", "the table is missing"),
     ("oversized mutation", "the value is too large for the server's settings"),
@@ -69,6 +70,12 @@ mod tests {
                 assert!(shown.contains("db1") && !shown.contains("private"), "{shown}");
             }
         }
+    }
+
+    #[test]
+    fn a_scylladb_without_transactions_on_tablets_gets_the_remedy() {
+        let refusal = error(DbError::Invalid, "ads.cache: LWT is not yet supported with tablets");
+        assert!(writeonce_core::describe(&refusal).contains("tablets = {'enabled': false}"));
     }
 
     #[test]

@@ -1,14 +1,14 @@
 use std::fmt;
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use scylla::response::PagingState;
 use scylla::serialize::row::SerializeRow;
 use scylla::statement::prepared::PreparedStatement;
 use scylla::value::Unset;
 use writeonce_core::{
-    Bytes, Capabilities, Cursor, Entry, Error, Key, KeyPage, PutOutcome, Result, Store, WriteMode,
-    async_trait,
+    Bytes, Capabilities, Cursor, Entry, Error, Key, KeyPage, PutOutcome, Result, Store, StoreExt,
+    Ttl, WriteMode, async_trait,
 };
 
 use crate::cells::{self, Cell};
@@ -20,6 +20,7 @@ use crate::{CassandraConfig, lifetime};
 const MAX_KEY_BYTES: usize = 65_535;
 /// By default a server takes writes of 16 MiB, which must also hold the key and Paxos's own data.
 const MAX_VALUE_BYTES: usize = 8 << 20;
+const PROBE_TTL: Ttl = Ttl::at_least(Duration::from_secs(1));
 
 /// A store in a table of Cassandra or ScyllaDB. Clones share their connections.
 #[derive(Clone)]
@@ -29,12 +30,13 @@ struct Inner {
     link: Link,
     table: Table,
     capabilities: Capabilities,
-    /// Random text that is nobody's key and nobody's value.
+    /// Random text that is no caller's key and no entry's value.
     unused: Key,
 }
 
 impl CassandraStore {
-    /// Connects, looks at the table, and proves with a read and a transaction that it can be used.
+    /// Connects, looks at the table, and proves that it can be used: with a read, and with an
+    /// empty entry under a random key that lives for a second.
     ///
     /// # Errors
     /// [`Error::Config`] for a wrong setting, or a keyspace or table that is missing or does not
@@ -57,7 +59,8 @@ impl CassandraStore {
             unused: Key::new(format!("writeonce:unused:{:032x}", fastrand::u128(..)))?,
         }));
         store.ping().await?;
-        store.delete(&store.0.unused).await?;
+        // Only a transaction that is applied gets as far as the consistency level of writes.
+        let _ = store.create(&store.0.unused, Bytes::new(), PROBE_TTL).await?;
         Ok(store)
     }
 
