@@ -139,6 +139,18 @@ impl Memcached {
         assert_eq!(self.send(&[line.as_bytes(), value, b"\r\n"].concat()).0, "STORED");
     }
 
+    /// Removes an item that must be there.
+    pub fn delete(&self, key: &str) {
+        assert_eq!(self.send(format!("delete {key}\r\n").as_bytes()).0, "DELETED");
+    }
+
+    /// The keys of its items, percent-encoded. There are none while its crawler is busy.
+    pub fn encoded_keys(&self) -> Vec<String> {
+        let (first, rest) = self.send(b"lru_crawler metadump hash\r\n");
+        let lines = std::iter::once(first).chain(rest.lines().map(Result::unwrap));
+        lines.map_while(|line| Some(line.strip_prefix("key=")?.split(' ').next()?.into())).collect()
+    }
+
     /// The seconds that an item has left, or -1 if it never expires. Panics if there is none.
     pub fn ttl(&self, key: &str) -> i64 {
         let (line, _) = self.send(format!("mg {key} t\r\n").as_bytes());

@@ -1,12 +1,14 @@
 //! The conformance suites.
 
-use writeonce_conformance::{ArtifactSuite, Promise, Suite};
+use std::sync::Arc;
+
+use writeonce_conformance::{ArtifactSuite, Damage, Harm, Promise, Suite};
 use writeonce_core::artifact::Chunked;
-use writeonce_testkit::Certificates;
 use writeonce_testkit::memcached::{ConfigEndpoint, Memcached};
+use writeonce_testkit::{Certificates, eventually};
 
 use super::security::secured_url;
-use super::url_of;
+use super::{on, url_of};
 use crate::client::{Client, config};
 
 /// Runs the suite on `url`, and ends it by dropping `servers`.
@@ -54,17 +56,50 @@ fn a_discovered_cluster_conforms() {
     assert_conforms(&url, 1 << 20, servers);
 }
 
+/// Harms the item that holds the marker, and tells whether it found one.
+fn harm(server: &Memcached, Damage { marker, harm, .. }: &Damage) -> bool {
+    let found = server.encoded_keys().into_iter().find_map(|key| {
+        let key = key.replace("%3A", ":");
+        let value = server.get(&key)?;
+        let position = memchr::memmem::find(&value, marker)?;
+        Some((key, value, position))
+    });
+    let Some((key, mut value, position)) = found else { return false };
+    match harm {
+        Harm::Flip => {
+            value[position] ^= 1;
+            server.set(&key, &value);
+        }
+        Harm::Truncate => server.set(&key, &value[..position]),
+        Harm::Lose => server.delete(&key),
+    }
+    true
+}
+
 #[test]
 #[ignore = "needs memcached; run scripts/test"]
-fn artifacts_are_kept_whatever_the_item_size() {
-    for arguments in [&[][..], &["--max-item-size=64k", "--extended=slab_chunk_max=16384"]] {
-        let servers = [Memcached::start(), Memcached::start_with(arguments)];
-        let [own, peer] = [(); 2].map(|()| Client::open(&url_of(&servers)));
-        let suite = ArtifactSuite::new(Chunked::new(own.store.clone()))
-            .with_peer(Chunked::new(peer.store.clone()))
-            .with_outage(async move { drop(servers) });
-        let report = own.runtime.block_on(suite.run());
-        report.assert_kept();
-        assert!(report.untested().all(|promise| promise != Promise::HonestFailure));
-    }
+fn artifacts_are_kept_and_damage_to_them_is_found() {
+    let server = Arc::new(Memcached::start());
+    let [own, peer] = [(); 2].map(|()| on(&server));
+    let damaged = Arc::downgrade(&server);
+    let suite = ArtifactSuite::new(Chunked::new(own.store.clone()))
+        .with_peer(Chunked::new(peer.store.clone()))
+        .with_damage(move |damage| {
+            eventually("the item is found", || harm(&damaged.upgrade().unwrap(), &damage));
+            async {}
+        })
+        .with_outage(async move { drop(server) });
+    let report = own.runtime.block_on(suite.run());
+    report.assert_kept();
+    let demanded = [Promise::HonestFailure, Promise::NeverWrongBytes];
+    assert!(report.untested().all(|promise| !demanded.contains(&promise)));
+}
+
+#[test]
+#[ignore = "needs memcached; run scripts/test"]
+fn artifacts_are_cut_to_fit_the_server_with_the_smallest_items() {
+    let small = ["--max-item-size=64k", "--extended=slab_chunk_max=16384"];
+    let servers = [Memcached::start(), Memcached::start_with(&small)];
+    let Client { store, runtime } = Client::open(&url_of(&servers));
+    runtime.block_on(ArtifactSuite::new(Chunked::new(store)).run()).assert_kept();
 }
