@@ -74,7 +74,12 @@ impl<S> CircuitBreaker<S> {
         Self { inner, policy, state: Mutex::new(state) }
     }
 
-    async fn guard<T>(&self, call: impl Future<Output = Result<T>>) -> Result<T> {
+    /// Runs `call` unless the breaker is open, and counts its result. With `()` for a store, this
+    /// guards anything else that can fail, such as a peer.
+    ///
+    /// # Errors
+    /// [`Error::Unavailable`] while the breaker is open, and those of `call`.
+    pub async fn guard<T>(&self, call: impl Future<Output = Result<T>>) -> Result<T> {
         let generation =
             self.admit().ok_or_else(|| Error::unavailable("the circuit breaker is open"))?;
         let result = call.await;

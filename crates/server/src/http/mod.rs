@@ -1,6 +1,7 @@
 //! Request and reply bodies, queries, tokens and plain replies, for any protocol over `http` types.
 
 mod body;
+mod client;
 mod peer;
 mod query;
 pub mod reply;
@@ -8,6 +9,7 @@ mod tokens;
 mod upload;
 
 pub use body::{Body, pieces};
+pub use client::Client;
 pub use peer::Peer;
 pub use query::query_value;
 pub use tokens::{Grant, Role, Tokens, bearer};

@@ -1,7 +1,6 @@
 use prometheus::{IntCounter, IntCounterVec, Opts, Registry};
 
-/// Counts a listener's connections, under the names that Prebid Cache Go gives them. Clones share
-/// the counts.
+/// Counts a listener's connections. Clones share the counts.
 #[derive(Clone, Debug)]
 pub struct ConnectionCounters {
     pub(super) opened: IntCounter,
@@ -11,11 +10,28 @@ pub struct ConnectionCounters {
 }
 
 impl ConnectionCounters {
-    /// Registers `<prefix>connection_opened`, `_closed` and `_error`.
+    /// Registers `<prefix>connections_opened_total`, `_closed_total` and `_refused_total`.
     ///
     /// # Errors
     /// If the prefix makes invalid names, or they are taken.
     pub fn register(registry: &Registry, prefix: &str) -> prometheus::Result<Self> {
+        let counter = |event: &str, help: &str| {
+            let counter = IntCounter::new(format!("{prefix}connections_{event}_total"), help)?;
+            registry.register(Box::new(counter.clone())).map(|()| counter)
+        };
+        Ok(Self {
+            opened: counter("opened", "Connections accepted.")?,
+            closed: counter("closed", "Connections closed.")?,
+            accept_errors: counter("refused", "Connections refused, or lost while accepting.")?,
+        })
+    }
+
+    /// Registers them under Prebid Cache Go's names: `<prefix>connection_opened`, `_closed` and
+    /// `_error`.
+    ///
+    /// # Errors
+    /// If the prefix makes invalid names, or they are taken.
+    pub fn register_as_go(registry: &Registry, prefix: &str) -> prometheus::Result<Self> {
         let opened =
             IntCounter::new(format!("{prefix}connection_opened"), "Connections accepted.")?;
         let closed = IntCounter::new(format!("{prefix}connection_closed"), "Connections closed.")?;
@@ -35,6 +51,11 @@ impl ConnectionCounters {
     /// Connections accepted since the start.
     pub fn total(&self) -> u64 {
         self.opened.get()
+    }
+
+    /// Connections refused, or lost while accepting, since the start.
+    pub fn refused(&self) -> u64 {
+        self.accept_errors.get()
     }
 
     /// Connections open now.

@@ -8,6 +8,8 @@ mod access;
 mod expand;
 mod file;
 mod lines;
+mod lookup;
+mod spring;
 mod unknown;
 mod value;
 mod yaml;
@@ -20,16 +22,18 @@ use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use writeonce_core::Result;
 use writeonce_core::config::{Secret, parse_duration, parse_size};
-use writeonce_core::{Error, Result};
 
 pub use self::file::find_file;
+use self::spring::Relaxed;
+pub use self::spring::Spring;
 use self::value::Value;
 
 /// A file's keys and the environment's variables.
 ///
 /// Every getter gives `None` for a key that is unset, null, or set by an empty variable, and
-/// [`Error::Config`] naming the key, the value, its origin and what is allowed for a bad one.
+/// [`Error::Config`](writeonce_core::Error::Config) naming the key, the value, its origin and what is allowed for a bad one.
 pub struct Settings {
     /// By key: the flag that set it, and its text.
     flags: BTreeMap<String, (String, String)>,
@@ -41,6 +45,7 @@ pub struct Settings {
     known: RefCell<BTreeSet<String>>,
     /// Keys under these are not reported as unknown.
     open_sections: RefCell<BTreeSet<String>>,
+    relaxed: Relaxed,
 }
 
 impl Settings {
@@ -48,7 +53,7 @@ impl Settings {
     /// start with `prefix`.
     ///
     /// # Errors
-    /// [`Error::Config`] if the file cannot be read or parsed.
+    /// [`Error::Config`](writeonce_core::Error::Config) if the file cannot be read or parsed.
     pub fn load(
         file: Option<&Path>,
         prefix: &'static str,
@@ -66,13 +71,14 @@ impl Settings {
             keys: file.map(file::read).transpose()?.unwrap_or_default(),
             known: RefCell::default(),
             open_sections: RefCell::default(),
+            relaxed: Relaxed::default(),
         })
     }
 
     /// Sets `key` from the command line, which beats variables and the file. `flag` is its name
     /// for messages, such as `--max-size`.
     pub fn set_by_flag(&mut self, key: &str, flag: &str, text: impl Into<String>) {
-        self.flags.insert(key.into(), (flag.into(), text.into()));
+        self.flags.insert(self.relaxed.canonical(key), (flag.into(), text.into()));
     }
 
     /// Text. A number becomes its digits.
@@ -97,7 +103,14 @@ impl Settings {
 
     /// A switch.
     pub fn bool(&self, key: &str) -> Result<Option<bool>> {
-        self.get(key, "true or false", Value::to_bool)
+        let as_spring = |value: &Value| match &*value.to_text()?.trim().to_ascii_lowercase() {
+            "true" | "on" | "yes" => Some(true),
+            "false" | "off" | "no" => Some(false),
+            _ => None,
+        };
+        self.get(key, "true or false", |value| {
+            value.to_bool().or_else(|| as_spring(value).filter(|_| self.relaxed.covers(key)))
+        })
     }
 
     /// An integer within `range`.
@@ -180,50 +193,6 @@ impl Settings {
     /// was not chosen.
     pub fn skip(&self, section: &str) {
         self.open_sections.borrow_mut().insert(format!("{section}."));
-    }
-
-    /// Whether the file or a variable sets anything under `section`.
-    pub fn mentions(&self, section: &str) -> bool {
-        let variable = self.variable_of(&format!("{section}."));
-        self.under(section).next().is_some()
-            || self.variables.keys().any(|name| name.starts_with(&variable))
-    }
-
-    /// An error about `key`, which says where it was set. `problem` continues the sentence.
-    pub fn error(&self, key: &str, problem: impl Display) -> Error {
-        let variable = self.variable_of(key);
-        Error::Config(match &self.path {
-            _ if let Some((flag, _)) = self.flags.get(key) => format!("{flag} {problem}"),
-            _ if self.variables.contains_key(&variable) => {
-                format!("{key} (set by {variable}) {problem}")
-            }
-            Some(path) if self.keys.contains_key(key) => {
-                format!("{key} (in {}) {problem}", path.display())
-            }
-            _ => format!("{key} {problem}"),
-        })
-    }
-
-    fn variable_of(&self, key: &str) -> String {
-        format!("{}{}", self.prefix, key.to_ascii_uppercase().replace(['.', '-'], "_"))
-    }
-
-    fn under(&self, section: &str) -> impl Iterator<Item = (&str, &Value)> {
-        self.keys.iter().filter_map(move |(key, value)| {
-            Some((key.strip_prefix(section)?.strip_prefix('.')?, value))
-        })
-    }
-
-    fn lookup(&self, key: &str) -> Result<Option<Value>> {
-        self.known.borrow_mut().insert(key.into());
-        if let Some((_, text)) = self.flags.get(key) {
-            return Ok(Some(Value::Text(text.clone())));
-        }
-        match self.variables.get(&self.variable_of(key)).map(|text| text.to_str()) {
-            Some(Some(text)) => Ok(Some(Value::Text(text.into()))),
-            Some(None) => Err(self.error(key, "is not UTF-8")),
-            None => Ok(self.keys.get(key).cloned()),
-        }
     }
 
     fn get<T>(

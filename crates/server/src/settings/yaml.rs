@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use std::str::Chars;
 
 use yaml_rust2::parser::{Event, Parser};
-use yaml_rust2::scanner::TScalarStyle;
+use yaml_rust2::scanner::{ScanError, TScalarStyle};
 
 use super::value::{Value, parse_integer};
 
@@ -16,30 +16,12 @@ const MAX_WEIGHT: usize = 16 << 20;
 
 /// The first document.
 pub(super) fn parse(text: &str) -> Result<Value, String> {
-    let mut loader =
-        Loader { text, parser: Parser::new_from_str(text), anchors: HashMap::new(), weight: 0 };
-    loop {
-        match loader.next()? {
-            Event::DocumentStart => break,
-            Event::StreamEnd => return Ok(Value::Null),
-            _ => {}
-        }
-    }
-    let document = loader.value(0)?.unwrap_or(Value::Null);
-    loader.next()?;
-    // The parser takes a line that is indented less than the first for a new document, which
-    // would silently drop the rest of the file.
-    match loader.parser.peek() {
-        Ok((Event::DocumentStart, at))
-            if !text
-                .lines()
-                .nth(at.line() - 1)
-                .is_some_and(|line| line.starts_with(['-', '%'])) =>
-        {
-            Err(format!("a key is indented less than the first one, at line {}", at.line()))
-        }
-        _ => loader.next().map(|_| document),
-    }
+    Ok(Loader::new(text).document()?.unwrap_or(Value::Null))
+}
+
+pub(super) fn parse_all(text: &str) -> Result<Vec<Value>, String> {
+    let mut loader = Loader::new(text);
+    std::iter::from_fn(|| loader.document().transpose()).collect()
 }
 
 struct Loader<'a> {
@@ -50,18 +32,37 @@ struct Loader<'a> {
     weight: usize,
 }
 
-impl Loader<'_> {
-    fn next(&mut self) -> Result<Event, String> {
-        self.parser.next_token().map(|(event, _)| event).map_err(|error| {
-            let (line, column) = (error.marker().line(), error.marker().col() + 1);
-            let indented_by_tab = |text: &str| text.trim_start_matches(' ').starts_with('\t');
-            match self.text.lines().position(indented_by_tab).filter(|&index| index <= line) {
-                Some(index) => {
-                    format!("line {} is indented with a tab; YAML needs spaces", index + 1)
-                }
-                None => format!("{} at line {line}, column {column}", error.info()),
+impl<'a> Loader<'a> {
+    fn new(text: &'a str) -> Self {
+        Self { text, parser: Parser::new_from_str(text), anchors: HashMap::new(), weight: 0 }
+    }
+
+    fn document(&mut self) -> Result<Option<Value>, String> {
+        loop {
+            match self.next()? {
+                Event::DocumentStart => break,
+                Event::StreamEnd => return Ok(None),
+                _ => {}
             }
-        })
+        }
+        let document = self.value(0)?.unwrap_or(Value::Null);
+        self.next()?;
+        // The parser takes a line that is indented less than the first for a new document, which
+        // would silently drop the rest of the file.
+        let is_marked = |line: usize| {
+            self.text.lines().nth(line - 1).is_some_and(|line| line.starts_with(['-', '%']))
+        };
+        match self.parser.peek() {
+            Ok((Event::DocumentStart, at)) if !is_marked(at.line()) => {
+                Err(format!("a key is indented less than the first one, at line {}", at.line()))
+            }
+            Ok(_) => Ok(Some(document)),
+            Err(error) => Err(explain(self.text, &error)),
+        }
+    }
+
+    fn next(&mut self) -> Result<Event, String> {
+        self.parser.next_token().map(|(event, _)| event).map_err(|error| explain(self.text, &error))
     }
 
     /// The next value, or `None` at the end of the list or map that holds it.
@@ -136,6 +137,15 @@ impl Loader<'_> {
             _ => {}
         }
         Ok(())
+    }
+}
+
+fn explain(text: &str, error: &ScanError) -> String {
+    let (line, column) = (error.marker().line(), error.marker().col() + 1);
+    let indented_by_tab = |text: &str| text.trim_start_matches(' ').starts_with('\t');
+    match text.lines().position(indented_by_tab).filter(|&index| index <= line) {
+        Some(index) => format!("line {} is indented with a tab; YAML needs spaces", index + 1),
+        None => format!("{} at line {line}, column {column}", error.info()),
     }
 }
 

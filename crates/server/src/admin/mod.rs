@@ -1,26 +1,34 @@
-//! The private side of a build cache.
+//! The private side of a server.
+
+mod console;
+#[cfg(feature = "profile")]
+mod profile;
 
 use std::sync::Arc;
 
-use http::{Method, Request, StatusCode};
+use http::{Method, Request, StatusCode, Uri};
 use prometheus::Registry;
 use writeonce_core::artifact::ArtifactStore;
 
+pub use self::console::Console;
 use crate::http::{Response, reply};
 use crate::listen::{ConnectionCounters, Listener, Server, TimedBody};
+use crate::measure::Traffic;
 use crate::metrics::{Exporter, MeteredArtifacts};
 
-/// Measures an artifact store, and serves `/metrics`, `/healthz` and `/ready` about it. None of
-/// them needs a token, so they belong on a port of their own.
+/// Measures an artifact store, and serves `/metrics`, `/healthz`, `/ready` and the [`Console`]
+/// about it. None of them needs a token, so they belong on a port of their own.
 #[derive(Clone, Debug)]
 pub struct Admin {
     store: Arc<dyn ArtifactStore>,
     exporter: Exporter,
+    console: Console,
     connections: ConnectionCounters,
 }
 
 impl Admin {
-    /// Registers the store's and the connections' series, each named with `prefix`.
+    /// Registers the store's and the connections' series, each named with `prefix`, which is the
+    /// program's name as in `buck_cache_`.
     ///
     /// # Errors
     /// If the prefix makes invalid names, or they are taken.
@@ -29,8 +37,12 @@ impl Admin {
         registry: Registry,
         prefix: &str,
     ) -> prometheus::Result<Self> {
+        let (name, traffic) = (prefix.trim_end_matches('_').replace('_', "-"), Traffic::default());
+        let store =
+            Arc::new(MeteredArtifacts::register(store, &registry, prefix, traffic.clone())?);
         Ok(Self {
-            store: Arc::new(MeteredArtifacts::register(store, &registry, prefix)?),
+            console: Console::of_artifacts(&name, traffic, store.clone()),
+            store,
             connections: ConnectionCounters::register(&registry, prefix)?,
             exporter: Exporter::new(registry, prefix),
         })
@@ -46,19 +58,22 @@ impl Admin {
         self.connections.clone()
     }
 
-    /// Serves the three routes on `listener`.
+    /// Serves the routes on `listener`.
     pub fn serve(self, server: &Server, listener: Listener) {
         server.serve_http(
             listener,
             tower::service_fn(move |request: Request<TimedBody>| {
                 let (admin, (head, _)) = (self.clone(), request.into_parts());
-                async move { Ok(admin.answer(&head.method, head.uri.path()).await) }
+                async move { Ok(admin.answer(&head.method, &head.uri).await) }
             }),
         );
     }
 
-    async fn answer(&self, method: &Method, path: &str) -> Response {
-        match (method, path) {
+    async fn answer(&self, method: &Method, uri: &Uri) -> Response {
+        if let Some(response) = self.console.answer(method, uri).await {
+            return response;
+        }
+        match (method, uri.path()) {
             // A store that cannot tell its usage must not cost the other series.
             (&Method::GET, "/metrics") => {
                 self.exporter.scrape(self.store.occupancy().await.ok().flatten())
@@ -70,7 +85,7 @@ impl Admin {
             },
             _ => reply::error(
                 StatusCode::NOT_FOUND,
-                "this port has GET /metrics, /healthz and /ready",
+                "this port has GET /dashboard, /metrics, /healthz and /ready",
             ),
         }
     }
