@@ -1,23 +1,35 @@
 use std::sync::Arc;
 
-use http::HeaderMap;
 use http::header::REFERER;
-use writeonce_core::wrap::{Observed, Timeout};
+use http::{HeaderMap, HeaderName};
+use writeonce_core::wrap::{CircuitBreaker, Observed, Prefixed, Timeout};
 use writeonce_core::{Store, Ttl};
 use writeonce_server::Throttle;
+use writeonce_server::http::Tokens;
+use writeonce_server::measure::Traffic;
 
 use crate::edge::RateLimiter;
+use crate::metrics::Event;
+use crate::peers::{Forwarder, Replicator};
 use crate::{Compression, Metrics, PrebidConfig};
+
+pub(crate) const API_KEY: HeaderName = HeaderName::from_static("x-pbc-api-key");
 
 /// What the public and the admin service share.
 #[derive(Debug)]
 pub(crate) struct Cache {
     pub(crate) store: Arc<dyn Store>,
+    /// The same store, for calls that no request made and no metric should count.
+    pub(crate) unmeasured: Arc<dyn Store>,
     /// Already fitted to what the store can do.
     pub(crate) config: PrebidConfig,
     pub(crate) limiter: Option<RateLimiter>,
+    pub(crate) forwarder: Option<Forwarder>,
+    pub(crate) replicator: Option<Replicator>,
+    pub(crate) traffic: Traffic,
     pub(crate) read_failures: Throttle,
     pub(crate) write_failures: Throttle,
+    api_key: Tokens,
 }
 
 impl Cache {
@@ -28,20 +40,44 @@ impl Cache {
         }
         config.ttl = config.ttl.lowered_to(capabilities.max_ttl.unwrap_or(Ttl::FOREVER));
         let store = Timeout::new(store, config.store_timeout);
+        let unmeasured: Arc<dyn Store> = match &config.java {
+            Some(java) => Arc::new(Prefixed::new(store, &java.prefix)),
+            None => Arc::new(store),
+        };
+        let mut store = unmeasured.clone();
+        if let Some(policy) = config.breaker {
+            store = Arc::new(CircuitBreaker::new(store, policy));
+        }
+        if let Some(metrics) = &config.metrics {
+            store = Arc::new(Observed::new(store, metrics.observer()));
+        }
         Self {
-            store: match &config.metrics {
-                Some(metrics) => Arc::new(Observed::new(store, metrics.observer())),
-                None => Arc::new(store),
-            },
+            store,
+            unmeasured,
             limiter: config.rate_limit.map(RateLimiter::new),
-            config,
+            forwarder: Forwarder::new(&config),
+            replicator: Replicator::new(&config),
+            traffic: Traffic::default(),
             read_failures: Throttle::default(),
             write_failures: Throttle::default(),
+            api_key: Tokens::new(config.api_key.clone(), []),
+            config,
         }
     }
 
     pub(crate) fn metrics(&self) -> Option<&Metrics> {
         self.config.metrics.as_ref()
+    }
+
+    pub(crate) fn count(&self, event: Event) {
+        self.metrics().inspect(|metrics| metrics.count(event));
+    }
+
+    /// Whether a request carries the API key, which is compared in constant time. With no key set,
+    /// none does.
+    pub(crate) fn trusts(&self, headers: &HeaderMap) -> bool {
+        self.config.api_key.is_some()
+            && headers.get(API_KEY).is_some_and(|key| self.api_key.grant(key.as_bytes()).is_some())
     }
 
     pub(crate) fn sample_referer(&self, method: &str, headers: &HeaderMap) {

@@ -15,18 +15,24 @@
 //! # }
 //! ```
 //!
-//! Replies, stored entries and metric names are those of Prebid Cache Go.
+//! Replies, stored entries and metric names are those of Prebid Cache Go, or with
+//! [`PrebidConfig::java`] those of Prebid Cache Java. Either has [`ModuleStorage`] and [`Peers`].
 
+mod batch;
 mod cache;
 mod codec;
 mod config;
 mod edge;
 mod get;
+mod lifetimes;
 mod metrics;
+mod peers;
 mod post;
+mod refusal;
 mod routes;
 mod service;
+mod storage;
 
-pub use config::{Compression, PrebidConfig};
+pub use config::{Compression, Cors, CorsRules, JavaConfig, ModuleStorage, Peers, PrebidConfig};
 pub use metrics::Metrics;
 pub use service::Prebid;

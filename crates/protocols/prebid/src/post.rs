@@ -1,18 +1,16 @@
 //! `POST /cache`. The whole batch is validated before anything is written.
 
-use std::ops::Range;
-
-use bytes::Bytes;
 use http::StatusCode;
-use uuid::Uuid;
-use writeonce_core::{Entry, Error, Key, PutOutcome, Ttl, WriteMode};
-use writeonce_server::http::{Response, Upload, UploadError, reply};
+use http::request::Parts;
+use writeonce_core::{Error, PutOutcome, WriteMode};
+use writeonce_server::http::{Response, Upload, query_value, reply};
 
-use crate::Compression;
+use crate::batch::{Caller, ValidBatch};
 use crate::cache::Cache;
-use crate::codec::request::{self, Batch, Put};
 use crate::codec::response;
 use crate::codec::stored::Format;
+use crate::metrics::Event;
+use crate::refusal::{Cause, Refusal};
 
 /// Prebid Cache's own status for a write that timed out.
 const STORE_TIMEOUT: StatusCode = match StatusCode::from_u16(597) {
@@ -20,138 +18,52 @@ const STORE_TIMEOUT: StatusCode = match StatusCode::from_u16(597) {
     Err(_) => unreachable!(),
 };
 
-/// How much of a caller's text an error repeats.
-const MAX_QUOTED: usize = 256;
-
-/// A valid put, whose uncompressed stored form lies in the batch's texts.
-struct Valid {
-    /// The caller's, if it gave one and may.
-    key: Option<Key>,
-    format: Format,
-    text: Range<usize>,
-    ttl: Ttl,
-}
-
-pub(crate) async fn post(cache: &Cache, mut upload: Upload) -> Response {
-    let body = match upload.rest(cache.config.body_limit()).await {
-        Ok(body) => body,
-        // Go reads any body, and then answers 400 for the value that is too large.
-        Err(error @ UploadError::TooLarge(_)) => {
-            return reply::error(StatusCode::BAD_REQUEST, format!("POST /cache: {error}"));
-        }
-        Err(error) => return reply::error(error.status(), format!("POST /cache: {error}")),
+pub(crate) async fn post(
+    cache: &Cache,
+    head: &Parts,
+    mut upload: Upload,
+) -> Result<Response, Refusal> {
+    let secondary = head.uri.query().and_then(|query| query_value(query, "secondaryCache"));
+    let caller = Caller {
+        is_trusted: cache.trusts(&head.headers),
+        is_peer: secondary.as_deref() == Some(b"yes"),
     };
-    let entries = match entries_of(cache, &body) {
-        Ok(entries) => entries,
-        Err(why) => return reply::error(StatusCode::BAD_REQUEST, why),
-    };
+    if caller.is_trusted {
+        cache.count(Event::TrustedWrite);
+    } else if cache.config.writes_need_api_key {
+        return Err(Refusal::without_api_key());
+    }
+    let body = (upload.rest(cache.config.body_limit()).await)
+        .map_err(|error| Refusal::of_upload(&error, format!("POST /cache: {error}")))?;
+    let batch = ValidBatch::read(cache, &body, caller)?;
     // The connection can reuse its read buffer once nothing points into it.
     drop((body, upload));
-    let keys: Vec<_> = entries.iter().map(|entry| entry.key.clone()).collect();
+    let entries = batch.entries(cache)?;
     let written = if entries.is_empty() {
         Ok(Vec::new())
     } else {
         cache.store.put_many(entries, WriteMode::Create).await
     };
-    match written {
-        Ok(outcomes) => {
-            let ids = keys.iter().zip(outcomes).map(|(key, outcome)| match outcome {
-                PutOutcome::Stored => key.as_str(),
-                PutOutcome::AlreadyExists => "",
-            });
-            reply::json(StatusCode::OK, response::encode(ids))
-        }
-        Err(error) if error.is_callers_fault() => {
-            reply::error(StatusCode::BAD_REQUEST, format!("POST /cache: {error}"))
-        }
-        Err(error) => {
-            cache.write_failures.error("POST /cache", &error);
-            match error {
-                Error::Timeout(_) => {
-                    reply::error(STORE_TIMEOUT, "timeout writing value to the backend.")
-                }
-                _ => {
-                    reply::error(StatusCode::INTERNAL_SERVER_ERROR, format!("POST /cache: {error}"))
-                }
-            }
-        }
+    let outcomes = written.map_err(|error| refuse(cache, &error))?;
+    let puts = batch.puts.iter().zip(outcomes.iter().map(|&done| done == PutOutcome::Stored));
+    if let Some(replicator) = cache.replicator.as_ref().filter(|_| !caller.is_peer) {
+        replicator.copy(
+            puts.clone().filter(|(_, stored)| *stored).map(|(put, _)| (put, batch.value(put))),
+        );
     }
+    let ids = puts.map(|(put, stored)| if stored { put.key.as_str() } else { "" });
+    let media_type = Format::Json.media_type(cache.config.java.is_some());
+    Ok(reply::typed(StatusCode::OK, media_type, response::encode(ids)))
 }
 
-/// The entries to store, or why the request is refused.
-fn entries_of(cache: &Cache, body: &[u8]) -> Result<Vec<Entry>, String> {
-    let config = &cache.config;
-    let Batch { puts, count, mut texts } =
-        request::parse(body, config.max_num_values).map_err(|malformed| {
-            format!("POST /cache: malformed request: {}", malformed.within(body))
-        })?;
-    if count > config.max_num_values {
-        return Err(format!("More keys than allowed: {}", config.max_num_values));
+fn refuse(cache: &Cache, error: &Error) -> Refusal {
+    if !error.is_callers_fault() {
+        cache.write_failures.error("POST /cache", error);
     }
-    let valid = puts.iter().enumerate().map(|(index, put)| validate(cache, put, index, &mut texts));
-    let valid = valid.collect::<Result<Vec<_>, _>>()?;
-
-    let texts = Bytes::from(texts);
-    let mut snappy = (config.compression == Compression::Snappy).then(snap::raw::Encoder::new);
-    let entries = valid.iter().enumerate().map(|(index, put)| {
-        let refused = |why: &dyn std::error::Error| format!("POST /cache element {index}: {why}");
-        let value = match &mut snappy {
-            Some(snappy) => {
-                snappy.compress_vec(&texts[put.text.clone()]).map_err(|why| refused(&why))?.into()
-            }
-            None => texts.slice(put.text.clone()),
-        };
-        let entry = Entry::new(put.key.clone().unwrap_or_else(random_key), value, put.ttl);
-        cache.store.check(&entry).map_err(|why| refused(&why))?;
-        Ok(entry)
-    });
-    let entries = entries.collect::<Result<_, String>>()?;
-    if let Some(metrics) = cache.metrics() {
-        valid
-            .iter()
-            .for_each(|put| metrics.put(put.format, put.text.len(), put.ttl, put.key.is_some()));
-    }
-    Ok(entries)
-}
-
-/// Go's checks, in its order and its words.
-fn validate(
-    cache: &Cache,
-    put: &Put<'_>,
-    index: usize,
-    texts: &mut Vec<u8>,
-) -> Result<Valid, String> {
-    let config = &cache.config;
-    if matches!(put.value, b"" | b"\"\"") {
-        return Err("Missing value.".into());
-    }
-    let seconds = put.ttl_seconds.or(put.expiry).unwrap_or(0);
-    let seconds = u64::try_from(seconds)
-        .map_err(|_| format!("ttlseconds must not be negative {seconds}."))?;
-    let format = Format::named(&put.kind).ok_or_else(|| {
-        format!("Type must be one of [\"json\", \"xml\"]. Found '{:.MAX_QUOTED$}'", put.kind)
-    })?;
-    let text = put.text(format, texts).ok_or_else(|| {
-        let bytes: Vec<_> = put.value.iter().take(MAX_QUOTED).map(u8::to_string).collect();
-        let more = if put.value.len() > MAX_QUOTED { " ..." } else { "" };
-        format!("XML messages must have a String value. Found [{}{more}]", bytes.join(" "))
-    })?;
-    let key = config.allow_setting_keys.then(|| Key::new(&put.key).ok()).flatten();
-    let (size, ttl) = (text.len(), config.ttl.resolve(Ttl::from_secs(seconds)));
-    if let Some(max) = config.max_size_bytes.filter(|&max| size > max) {
-        if let Some(metrics) = cache.metrics() {
-            metrics.oversized_put(format, size, ttl, key.is_some());
+    match error {
+        Error::Timeout(_) => {
+            Refusal::new(STORE_TIMEOUT, Cause::TimedOut, "timeout writing value to the backend.")
         }
-        return Err(format!(
-            "POST /cache element {index} exceeded max size: Payload size {size} exceeded max {max}"
-        ));
+        _ => Refusal::of_store(error, format!("POST /cache: {error}")),
     }
-    Ok(Valid { key, format, text, ttl })
-}
-
-/// A version 4 UUID. Whoever knows an id can read its entry, so the 122 random bits come from a
-/// cryptographic generator that the operating system seeds.
-fn random_key() -> Key {
-    let mut buffer = Uuid::encode_buffer();
-    Key::new(Uuid::new_v4().hyphenated().encode_lower(&mut buffer)).expect("a UUID is not empty")
 }

@@ -5,9 +5,12 @@ use http::{HeaderValue, Method, StatusCode, Uri};
 use percent_encoding::percent_decode_str;
 use writeonce_server::http::{Response, reply};
 
+use crate::PrebidConfig;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Route {
     Cache,
+    Storage,
     Index,
     Status,
     Version,
@@ -16,8 +19,7 @@ pub(crate) enum Route {
     Ready,
 }
 
-const ROUTES: [(&str, Route); 7] = [
-    ("/cache", Route::Cache),
+const ROUTES: [(&str, Route); 6] = [
     ("/", Route::Index),
     ("/status", Route::Status),
     ("/version", Route::Version),
@@ -26,13 +28,18 @@ const ROUTES: [(&str, Route); 7] = [
     ("/ready", Route::Ready),
 ];
 
-fn named(path: &str) -> Option<Route> {
-    ROUTES.iter().find(|(known, _)| *known == path).map(|&(_, route)| route)
-}
-
 /// The route that takes this request, or the reply to give instead.
-pub(crate) fn resolve(method: &Method, uri: &Uri, writable: bool) -> Result<Route, Box<Response>> {
-    let takes_post = |route| route == Route::Cache && writable;
+pub(crate) fn resolve(
+    config: &PrebidConfig,
+    method: &Method,
+    uri: &Uri,
+    writable: bool,
+) -> Result<Route, Box<Response>> {
+    let movable = [(&*config.cache_path, Route::Cache), (&*config.storage.path, Route::Storage)];
+    let named = |path: &str| {
+        movable.iter().chain(&ROUTES).find(|(known, _)| *known == path).map(|&(_, route)| route)
+    };
+    let takes_post = |route| route == Route::Storage || (route == Route::Cache && writable);
     let takes = |route| method == Method::GET || (method == Method::POST && takes_post(route));
     let decoded = || percent_decode_str(uri.path()).decode_utf8_lossy();
     let instead = match named(uri.path()).or_else(|| named(&decoded())) {

@@ -1,17 +1,21 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 use std::task::{Context, Poll};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
+use http::header::CACHE_CONTROL;
 use http::request::Parts;
-use http::{Method, Request, StatusCode};
+use http::{HeaderValue, Method, Request, StatusCode};
 use writeonce_core::Store;
 use writeonce_server::http::{RequestBody, Response, ResponseFuture, Upload, reply};
+use writeonce_server::measure::{Outcome, Traffic};
 
 use crate::PrebidConfig;
 use crate::cache::Cache;
 use crate::codec::response::push_string;
-use crate::edge::cors;
+use crate::edge::gzip;
+use crate::metrics::Event;
+use crate::refusal::Refusal;
 use crate::routes::{self, Route};
 
 /// The Prebid Cache API over one store. Clones share everything, and are always ready.
@@ -30,37 +34,68 @@ impl Prebid {
         Self { cache: Arc::new(Cache::new(store, config)), is_admin: false }
     }
 
-    /// The service for a private port: the same routes on the same store, always taking writes,
-    /// and with neither CORS nor the rate limiter.
+    /// The service for a private port: the same routes on the same store, with neither CORS nor
+    /// the rate limiter, and whatever `allow_public_write` says. The API key guards it just the same.
     #[must_use]
     pub fn admin(&self) -> Self {
         Self { cache: self.cache.clone(), is_admin: true }
     }
 
-    async fn answer(&self, head: &Parts, body: impl RequestBody) -> Response {
-        if self.is_admin {
-            return self.route(head, body).await;
+    /// The counts behind the status page, of both services.
+    pub fn traffic(&self) -> Traffic {
+        self.cache.traffic.clone()
+    }
+
+    /// Waits until no batch is on its way to a [secondary](crate::Peers::secondaries). Call it,
+    /// within a time limit, before the process exits.
+    pub async fn flush(&self) {
+        if let Some(replicator) = &self.cache.replicator {
+            replicator.flush().await;
         }
-        let limiter = self.cache.limiter.as_ref();
+    }
+
+    /// Keeps a probe entry for each of [Java's TTLs](crate::JavaConfig), looks for it `every` so
+    /// often, and records in the metrics how long it lasted. It runs until it is dropped, or ends
+    /// at once if this is no Java set-up.
+    pub async fn watch_lifetimes(&self, every: Duration) {
+        if let Some(java) = &self.cache.config.java {
+            crate::lifetimes::watch(&self.cache, java, every).await;
+        }
+    }
+
+    async fn answer(&self, head: &Parts, body: impl RequestBody) -> Response {
+        let cors = &self.cache.config.cors;
+        let limiter = self.cache.limiter.as_ref().filter(|_| !self.is_admin);
         let mut response = if let Some(refusal) = limiter.and_then(|limiter| limiter.refuse(head)) {
-            cors::share(head, refusal)
-        } else if cors::is_preflight(head) {
-            cors::preflight(head)
+            cors.share(head, refusal)
+        } else if !self.is_admin
+            && let Some(verdict) = cors.intercept(head)
+        {
+            verdict
         } else {
-            cors::share(head, self.route(head, body).await)
+            let response = self.route(head, body).await;
+            if self.is_admin { response } else { cors.share(head, response) }
         };
         if let Some(limiter) = limiter {
             limiter.describe(head, response.headers_mut());
         }
-        response
+        match self.cache.config.gzip_from_bytes {
+            Some(from_bytes) => Box::pin(gzip::pack(&head.headers, response, from_bytes)).await,
+            None => response,
+        }
     }
 
     async fn route(&self, head: &Parts, body: impl RequestBody) -> Response {
         let config = &self.cache.config;
         let writable = self.is_admin || config.allow_public_write;
-        match routes::resolve(&head.method, &head.uri, writable) {
-            Err(instead) => *instead,
+        match routes::resolve(config, &head.method, &head.uri, writable) {
+            Err(instead) => {
+                self.cache.count(Event::InvalidRequest);
+                let in_java = || Err(Refusal::not_found("Resource Not Found - Bad URL."));
+                if config.java.is_some() { as_java(head, in_java()) } else { *instead }
+            }
             Ok(Route::Cache) => self.cache_route(head, body).await,
+            Ok(Route::Storage) => Box::pin(self.storage_route(head, Upload::new(body))).await,
             Ok(Route::Index) => reply::text(StatusCode::OK, config.index_response.clone()),
             Ok(Route::Status) if config.status_response.is_empty() => {
                 reply::empty(StatusCode::NO_CONTENT)
@@ -69,7 +104,7 @@ impl Prebid {
             Ok(Route::Version) => reply::text(StatusCode::OK, version(config)),
             Ok(Route::Health) => reply::json(StatusCode::OK, r#"{"status":"UP"}"#),
             Ok(Route::Healthcheck) => reply::empty(StatusCode::OK),
-            Ok(Route::Ready) => match self.cache.store.ping().await {
+            Ok(Route::Ready) => match self.cache.unmeasured.ping().await {
                 Ok(()) => reply::text(StatusCode::OK, "ready\n"),
                 Err(error) => {
                     self.cache.read_failures.error("GET /ready", &error);
@@ -80,18 +115,52 @@ impl Prebid {
     }
 
     async fn cache_route(&self, head: &Parts, body: impl RequestBody) -> Response {
-        let (cache, is_get) = (&*self.cache, head.method == Method::GET);
-        let timing = cache.metrics().map(|metrics| (metrics.begin_request(is_get), Instant::now()));
+        let (cache, is_get, started) = (&*self.cache, head.method == Method::GET, Instant::now());
+        cache.metrics().inspect(|metrics| metrics.go().begin_request(is_get));
         cache.sample_referer(head.method.as_str(), &head.headers);
-        let response = if is_get {
-            crate::get::get(cache, head.uri.query().unwrap_or_default()).await
+        let result = if is_get {
+            crate::get::get(cache, head).await
         } else {
-            crate::post::post(cache, Upload::new(body)).await
+            crate::post::post(cache, head, Upload::new(body)).await
         };
-        if let Some((requests, started)) = timing {
-            requests.finish(response.status(), started.elapsed());
+        let cause = result.as_ref().err().map(|refusal| refusal.cause);
+        let response = match cache.config.java {
+            Some(_) => as_java(head, result),
+            None => result.unwrap_or_else(Refusal::into_text),
+        };
+        let (status, took) = (response.status(), started.elapsed());
+        cache.traffic.record(outcome_of(is_get, status), took);
+        if let Some(metrics) = cache.metrics() {
+            metrics.go().finish_request(is_get, status, took);
+            metrics.java().finish_request(is_get, cause, took);
         }
         response
+    }
+
+    async fn storage_route(&self, head: &Parts, upload: Upload) -> Response {
+        let (cache, started) = (&*self.cache, Instant::now());
+        let response = as_java(head, crate::storage::answer(cache, head, upload).await);
+        let outcome = outcome_of(head.method == Method::GET, response.status());
+        cache.traffic.record(outcome, started.elapsed());
+        cache.count(Event::Storage(outcome));
+        response
+    }
+}
+
+fn as_java(head: &Parts, result: Result<Response, Refusal>) -> Response {
+    let mut response = result.unwrap_or_else(|refusal| refusal.into_json(head.uri.path()));
+    response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-cache"));
+    gzip::vary_by_encoding(response.headers_mut());
+    response
+}
+
+fn outcome_of(is_get: bool, status: StatusCode) -> Outcome {
+    match status.as_u16() {
+        ..300 if is_get => Outcome::Hit,
+        ..300 => Outcome::Written,
+        404 if is_get => Outcome::Miss,
+        300..500 => Outcome::Refused,
+        500.. => Outcome::Failed,
     }
 }
 

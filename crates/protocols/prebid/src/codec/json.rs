@@ -37,6 +37,11 @@ impl<'a> Scanner<'a> {
         Self { text, at: 0 }
     }
 
+    /// Starts after any byte-order mark, as Java's parser does.
+    pub(crate) fn past_mark(text: &'a [u8]) -> Self {
+        Self { text, at: if text.starts_with(b"\xef\xbb\xbf") { 3 } else { 0 } }
+    }
+
     #[cold]
     pub(crate) fn fail<T>(&self, problem: impl Into<String>) -> Scan<T> {
         Err(Malformed { problem: problem.into(), offset: self.at })

@@ -9,6 +9,8 @@ use super::stored::Format;
 /// A put's fields are inside the body's object, the `puts` array and the put's own object.
 const FIELD_DEPTH: usize = 3;
 
+type ReadTtl = fn(&mut Scanner<'_>) -> Scan<Option<i64>>;
+
 /// One put as it was sent, not yet validated.
 #[derive(Debug, Default)]
 pub(crate) struct Put<'a> {
@@ -17,7 +19,7 @@ pub(crate) struct Put<'a> {
     /// The source text of `value`, or nothing if the field is absent.
     pub(crate) value: &'a [u8],
     pub(crate) ttl_seconds: Option<i64>,
-    /// Prebid Cache Java's older name for the TTL, if it is a positive integer.
+    /// Prebid Cache Java's older name for the TTL, if it is an integer.
     pub(crate) expiry: Option<i64>,
     /// Where the value already lies in [`Batch::texts`] as XML.
     xml: Option<Range<usize>>,
@@ -36,11 +38,18 @@ pub(crate) struct Batch<'a> {
 impl Put<'_> {
     /// Where this put's uncompressed stored form lies in `texts`, having put it there if need be.
     /// `None` if the format is XML and the value is no string.
-    pub(crate) fn text(&self, format: Format, texts: &mut Vec<u8>) -> Option<Range<usize>> {
+    ///
+    /// With `unquote`, a string is the text of a JSON value and not the value, as Java has it.
+    pub(crate) fn text(
+        &self,
+        format: Format,
+        unquote: bool,
+        texts: &mut Vec<u8>,
+    ) -> Option<Range<usize>> {
+        let mut unquoted = || append_unquoted(format, &mut Scanner::new(self.value), texts).ok();
         match format {
-            Format::Xml => {
-                self.xml.clone().or_else(|| append_xml(&mut Scanner::new(self.value), texts).ok())
-            }
+            Format::Xml => self.xml.clone().or_else(unquoted),
+            Format::Json if unquote && self.value.starts_with(b"\"") => unquoted(),
             Format::Json => {
                 let start = texts.len();
                 texts.extend_from_slice(format.name().as_bytes());
@@ -51,26 +60,33 @@ impl Put<'_> {
     }
 }
 
-fn append_xml(scanner: &mut Scanner<'_>, texts: &mut Vec<u8>) -> Scan<Range<usize>> {
+fn append_unquoted(
+    format: Format,
+    scanner: &mut Scanner<'_>,
+    texts: &mut Vec<u8>,
+) -> Scan<Range<usize>> {
     let start = texts.len();
-    texts.extend_from_slice(Format::Xml.name().as_bytes());
+    texts.extend_from_slice(format.name().as_bytes());
     scanner.append_string(texts).map(|()| start..texts.len())
 }
 
-/// Decodes a body. Puts past `max_puts` are checked and counted, but not kept.
-pub(crate) fn parse(body: &[u8], max_puts: usize) -> Scan<Batch<'_>> {
-    let mut scanner = Scanner::new(body);
+/// Decodes a body. Puts past `max_puts` are checked and counted, but not kept. `as_java` also
+/// takes what only Java does: a byte-order mark, and a TTL with a fraction or in quotes.
+pub(crate) fn parse(body: &[u8], max_puts: usize, as_java: bool) -> Scan<Batch<'_>> {
+    let mut scanner = if as_java { Scanner::past_mark(body) } else { Scanner::new(body) };
+    let read_ttl = if as_java { read_loose_integer } else { read_integer };
     let mut batch = Batch { puts: Vec::new(), count: 0, texts: Vec::with_capacity(body.len()) };
     if !body.starts_with(b"{\0") && scanner.eat(b'{') {
         scanner.members(|scanner, name| {
             if is_named(name, "puts") {
-                read_puts(scanner, &mut batch, max_puts)
+                read_puts(scanner, &mut batch, max_puts, read_ttl)
             } else {
                 scanner.skip_value(1)
             }
         })?;
     } else if !scanner.eat_word("null") {
-        return scanner.fail(why_not_an_object(body));
+        return scanner
+            .fail(why_not_an_object(body, r#"expected an object such as {"puts":[...]}"#));
     }
     if scanner.peek().is_some() {
         return scanner.fail("more text after the JSON object");
@@ -79,7 +95,7 @@ pub(crate) fn parse(body: &[u8], max_puts: usize) -> Scan<Batch<'_>> {
     Ok(batch)
 }
 
-fn why_not_an_object(body: &[u8]) -> &'static str {
+pub(super) fn why_not_an_object(body: &[u8], otherwise: &'static str) -> &'static str {
     match body.trim_ascii_start() {
         [] => "an empty body",
         [0xef, 0xbb, 0xbf, ..] => "a byte-order mark, which JSON does not allow,",
@@ -87,7 +103,7 @@ fn why_not_an_object(body: &[u8]) -> &'static str {
             "UTF-16 or UTF-32 instead of UTF-8"
         }
         [0x1f, 0x8b, ..] => "gzip data, which this server does not unpack,",
-        _ => "expected an object such as {\"puts\":[...]}",
+        _ => otherwise,
     }
 }
 
@@ -104,7 +120,12 @@ fn is_named(given: &str, name: &str) -> bool {
 }
 
 /// A repeated `puts` is merged into the earlier one by index, as Go does by reusing its slice.
-fn read_puts<'a>(scanner: &mut Scanner<'a>, batch: &mut Batch<'a>, max_puts: usize) -> Scan {
+fn read_puts<'a>(
+    scanner: &mut Scanner<'a>,
+    batch: &mut Batch<'a>,
+    max_puts: usize,
+    read_ttl: ReadTtl,
+) -> Scan {
     batch.count = 0;
     if scanner.eat(b'[') {
         scanner.items(|scanner| {
@@ -118,6 +139,7 @@ fn read_puts<'a>(scanner: &mut Scanner<'a>, batch: &mut Batch<'a>, max_puts: usi
                 batch.puts.get_mut(index).unwrap_or(&mut Put::default()),
                 index,
                 &mut batch.texts,
+                read_ttl,
             )
         })?;
     } else if !scanner.eat_word("null") {
@@ -134,6 +156,7 @@ fn read_put<'a>(
     put: &mut Put<'a>,
     index: usize,
     texts: &mut Vec<u8>,
+    read_ttl: ReadTtl,
 ) -> Scan {
     if scanner.eat_word("null") {
         return Ok(());
@@ -156,12 +179,12 @@ fn read_put<'a>(
             put.key = string(scanner, "key")?;
         } else if is_named(name, "ttlseconds") {
             let start = Scanner { text: scanner.text, at: scanner.at };
-            put.ttl_seconds = read_integer(scanner)?;
+            put.ttl_seconds = read_ttl(scanner)?;
             if put.ttl_seconds.is_none() {
                 return start.fail(format!("puts[{index}].ttlseconds must be a 64-bit integer"));
             }
         } else if is_named(name, "expiry") {
-            put.expiry = read_integer(scanner)?.filter(|&seconds| seconds > 0);
+            put.expiry = read_ttl(scanner)?;
         } else {
             scanner.skip_value(FIELD_DEPTH)?;
         }
@@ -174,7 +197,7 @@ fn read_value<'a>(scanner: &mut Scanner<'a>, put: &mut Put<'a>, texts: &mut Vec<
     put.xml = None;
     put.value = scanner.source(|scanner| {
         if put.kind == Format::Xml.name() && scanner.peek() == Some(b'"') {
-            put.xml = Some(append_xml(scanner, texts)?);
+            put.xml = Some(append_unquoted(Format::Xml, scanner, texts)?);
             Ok(())
         } else {
             scanner.skip_value(FIELD_DEPTH)
@@ -187,4 +210,12 @@ fn read_value<'a>(scanner: &mut Scanner<'a>, put: &mut Put<'a>, texts: &mut Vec<
 fn read_integer(scanner: &mut Scanner<'_>) -> Scan<Option<i64>> {
     let source = scanner.source(|scanner| scanner.skip_value(FIELD_DEPTH))?;
     Ok(std::str::from_utf8(source).ok().and_then(|digits| digits.parse().ok()))
+}
+
+/// Reads any value, and gives it if it is a number or one in quotes, less any fraction.
+pub(super) fn read_loose_integer(scanner: &mut Scanner<'_>) -> Scan<Option<i64>> {
+    let source = scanner.source(|scanner| scanner.skip_value(FIELD_DEPTH))?;
+    let number =
+        std::str::from_utf8(source).ok().and_then(|text| text.trim_matches('"').parse().ok());
+    Ok(number.filter(|number: &f64| number.abs() <= i64::MAX as f64).map(|number| number as i64))
 }

@@ -28,9 +28,12 @@ impl Format {
         }
     }
 
-    pub(crate) const fn media_type(self) -> HeaderValue {
+    pub(crate) const fn media_type(self, as_java: bool) -> HeaderValue {
         match self {
             Self::Xml => const { HeaderValue::from_static("application/xml") },
+            Self::Json if as_java => {
+                const { HeaderValue::from_static("application/json;charset=UTF-8") }
+            }
             Self::Json => const { HeaderValue::from_static("application/json") },
         }
     }

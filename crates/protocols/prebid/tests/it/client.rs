@@ -30,13 +30,15 @@ impl Reply {
         self.headers.get(name).map(|value| value.to_str().unwrap())
     }
 
+    pub(crate) fn json(&self) -> serde_json::Value {
+        let media_type = self.header("content-type").and_then(|whole| whole.split(';').next());
+        assert_eq!(media_type, Some("application/json"), "{self:?}");
+        serde_json::from_slice(&self.body).unwrap()
+    }
+
     pub(crate) fn ids(&self) -> Vec<String> {
-        assert_eq!(
-            (self.status, self.header("content-type")),
-            (200, Some("application/json")),
-            "{self:?}"
-        );
-        let body: serde_json::Value = serde_json::from_slice(&self.body).unwrap();
+        assert_eq!(self.status, 200, "{self:?}");
+        let body = self.json();
         let responses = body["responses"].as_array().unwrap().iter();
         responses.map(|response| response["uuid"].as_str().unwrap().into()).collect()
     }

@@ -3,6 +3,10 @@
 mod client;
 mod decoding;
 mod edge;
+mod java;
 mod metrics;
+mod modules;
+mod peers;
 mod routes;
 mod storage;
+mod trust;

@@ -4,20 +4,22 @@ use writeonce_prebid::Metrics;
 use crate::client::{Client, XML, xml_with};
 use crate::storage::Picky;
 
-/// The series that are not 0, without the buckets and the sums of times.
+/// Go's series that are not 0, without the buckets and the sums of times.
 fn moved(registry: &Registry) -> Vec<String> {
     let text = TextEncoder::new().encode_to_string(&registry.gather()).unwrap();
-    let skipped =
-        |line: &&str| ["# ", "_bucket", "duration_sum"].iter().any(|part| line.contains(part));
+    let skipped = |line: &&str| {
+        ["# ", "_bucket", "duration_sum", "_total"].iter().any(|part| line.contains(part))
+    };
     text.lines().filter(|line| !skipped(line) && !line.ends_with(" 0")).map(String::from).collect()
 }
 
 #[tokio::test]
 async fn each_series_moves_when_gos_does() {
     let registry = Registry::new();
+    let metrics = Metrics::register(&registry, "p_").unwrap();
     let client = Client::through(Picky, |config| {
         (config.allow_setting_keys, config.max_size_bytes) = (true, Some(10));
-        config.metrics = Some(Metrics::register(&registry, "p_").unwrap());
+        config.metrics = Some(metrics.clone());
     });
     assert_eq!(moved(&registry), [""; 0]);
 
@@ -55,4 +57,18 @@ async fn each_series_moves_when_gos_does() {
         "p_puts_request_duration_count 2",
     ];
     assert_eq!(moved(&registry), want);
+
+    let in_influx = "gets.backend.error_count 2,gets.backend.request_count 3,\
+        gets.backend.request_duration 1,gets.backend_error.key_not_found 1,\
+        gets.current_url.bad_request_count 2,gets.current_url.error_count 1,\
+        gets.current_url.request_count 4,gets.current_url.request_duration 1,\
+        puts.backend.error_count 3,puts.backend.json_request_count 1,\
+        puts.backend.request_duration 2,puts.backend.request_size_bytes 5,\
+        puts.backend.request_ttl_seconds 5,puts.backend.xml_request_count 4,\
+        puts.current_url.bad_request_count 2,puts.current_url.error_count 1,\
+        puts.current_url.request_count 5,puts.current_url.request_duration 2,\
+        puts.current_url.updated_key_count 3";
+    let in_influx: Vec<_> =
+        in_influx.split(',').map(|line| format!("prebidcache.{line}")).collect();
+    assert_eq!(crate::java::counts(metrics.influx_readings()), in_influx);
 }

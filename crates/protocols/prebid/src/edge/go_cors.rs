@@ -26,21 +26,21 @@ fn admit(origin: &HeaderValue, headers: &mut HeaderMap) {
 }
 
 /// Lets the request's origin read `response`.
-pub(crate) fn share(head: &Parts, mut response: Response) -> Response {
+pub(super) fn share(head: &Parts, mut response: Response) -> Response {
     let headers = response.headers_mut();
-    headers.insert(VARY, const { HeaderValue::from_static("Origin") });
+    headers.append(VARY, const { HeaderValue::from_static("Origin") });
     if let Some(origin) = given(head, ORIGIN).filter(|_| allows(head.method.as_str().as_bytes())) {
         admit(origin, headers);
     }
     response
 }
 
-pub(crate) fn is_preflight(head: &Parts) -> bool {
+pub(super) fn is_preflight(head: &Parts) -> bool {
     head.method == Method::OPTIONS && given(head, ACCESS_CONTROL_REQUEST_METHOD).is_some()
 }
 
 /// Always 204. A refusal just has no `Access-Control-` header.
-pub(crate) fn preflight(head: &Parts) -> Response {
+pub(super) fn preflight(head: &Parts) -> Response {
     let mut response = reply::empty(StatusCode::NO_CONTENT);
     let headers = response.headers_mut();
     let vary = "Origin, Access-Control-Request-Method, Access-Control-Request-Headers";

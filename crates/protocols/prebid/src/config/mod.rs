@@ -1,7 +1,18 @@
+mod cors;
+mod java;
+mod peers;
+mod storage;
+
 use std::time::Duration;
 
+use writeonce_core::config::Secret;
+use writeonce_core::wrap::BreakerPolicy;
 use writeonce_core::{Ttl, TtlPolicy};
 
+pub use self::cors::{Cors, CorsRules};
+pub use self::java::JavaConfig;
+pub use self::peers::Peers;
+pub use self::storage::ModuleStorage;
 use crate::Metrics;
 
 /// How values are stored. Both forms are always read, so servers on one store may differ.
@@ -18,9 +29,17 @@ pub enum Compression {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct PrebidConfig {
+    /// The path of `GET` and `POST`. Default `/cache`.
+    pub cache_path: String,
+    /// What a trusted caller sends as `x-pbc-api-key`. Default: none, so nobody is trusted.
+    pub api_key: Option<Secret>,
+    /// Whether only a trusted caller may `POST`. Default: no.
+    pub writes_need_api_key: bool,
+    /// Whether only a trusted caller may choose a put's key. Default: no.
+    pub keys_need_api_key: bool,
     /// Whether a put may choose its key. If not, a `key` is ignored. Default: no.
     pub allow_setting_keys: bool,
-    /// Whether the public service takes `POST /cache`. The admin one always does. Default: yes.
+    /// Whether the public service takes `POST /cache`. Default: yes.
     pub allow_public_write: bool,
     /// The largest value, counted with its type's name and before compression. Default 10,240.
     pub max_size_bytes: Option<usize>,
@@ -34,6 +53,19 @@ pub struct PrebidConfig {
     pub compression: Compression,
     /// How long the store gets for a read or a batch. Default 500 ms.
     pub store_timeout: Duration,
+    /// When to stop calling a failing store for a while. Default: never.
+    pub breaker: Option<BreakerPolicy>,
+    /// Default: any origin.
+    pub cors: Cors,
+    /// A reply of this size is compressed for a client that takes gzip. Default: none is.
+    pub gzip_from_bytes: Option<usize>,
+    /// Default: no application.
+    pub storage: ModuleStorage,
+    /// Default: none.
+    pub peers: Option<Peers>,
+    /// Makes it a Java set-up, in which `compression` has no effect and `ttl` is only a last cap.
+    /// Default: none.
+    pub java: Option<JavaConfig>,
     /// Requests a second for each forwarded client and path on the public service. Default 100.
     pub rate_limit: Option<u64>,
     /// The share of `/cache` requests whose `Referer` is logged. Default 0.
@@ -53,6 +85,10 @@ pub struct PrebidConfig {
 impl Default for PrebidConfig {
     fn default() -> Self {
         Self {
+            cache_path: "/cache".into(),
+            api_key: None,
+            writes_need_api_key: false,
+            keys_need_api_key: false,
             allow_setting_keys: false,
             allow_public_write: true,
             max_size_bytes: Some(10_240),
@@ -61,6 +97,12 @@ impl Default for PrebidConfig {
             ttl: TtlPolicy::capped_at(Ttl::at_least(Duration::from_secs(3600))),
             compression: Compression::Snappy,
             store_timeout: Duration::from_millis(500),
+            breaker: None,
+            cors: Cors::AnyOrigin,
+            gzip_from_bytes: None,
+            storage: ModuleStorage::default(),
+            peers: None,
+            java: None,
             rate_limit: Some(100),
             referer_sampling_rate: 0.0,
             index_response: "This application stores short-term data for use in Prebid.".into(),
@@ -73,6 +115,28 @@ impl Default for PrebidConfig {
 }
 
 impl PrebidConfig {
+    /// Prebid Cache Java's defaults: its [dialect](JavaConfig), gzip, a circuit breaker, and no
+    /// CORS or rate limiter. The one limit is on a body, of 256 KiB. The breaker stays open for a
+    /// second, where Java's would refuse every request for a minute.
+    pub fn java() -> Self {
+        let mut breaker = BreakerPolicy::default();
+        breaker.window = 5;
+        Self {
+            java: Some(JavaConfig::default()),
+            max_size_bytes: None,
+            max_num_values: usize::MAX,
+            max_body_bytes: Some(256 << 10),
+            ttl: TtlPolicy::capped_at(Ttl::FOREVER),
+            compression: Compression::None,
+            store_timeout: Duration::from_millis(300),
+            breaker: Some(breaker),
+            cors: Cors::Off,
+            gzip_from_bytes: Some(2 << 10),
+            rate_limit: None,
+            ..Self::default()
+        }
+    }
+
     /// The largest body: room for a full batch with every byte escaped as `\u00XX`.
     pub(crate) fn body_limit(&self) -> usize {
         /// For each put's key and other fields.

@@ -1,0 +1,93 @@
+//! A request that failed, in the words of either upstream.
+
+use std::time::SystemTime;
+
+use http::StatusCode;
+use writeonce_core::Error;
+use writeonce_server::http::{Response, UploadError, reply};
+
+use crate::codec::wrapper::push_member;
+
+/// Why, as Prebid Cache Java's metrics tell it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Cause {
+    BadRequest,
+    MissingId,
+    Unauthorized,
+    /// A put chose its key without the API key.
+    RejectedKey,
+    TimedOut,
+    Store,
+    Unknown,
+}
+
+#[derive(Debug)]
+pub(crate) struct Refusal {
+    status: StatusCode,
+    pub(crate) cause: Cause,
+    /// Go's words, which may hold a caller's bytes. Without any, the reply has no body.
+    text: Vec<u8>,
+    java_text: Option<String>,
+}
+
+impl Refusal {
+    pub(crate) fn new(status: StatusCode, cause: Cause, text: impl Into<Vec<u8>>) -> Self {
+        Self { status, cause, text: text.into(), java_text: None }
+    }
+
+    pub(crate) fn bad_request(text: impl Into<Vec<u8>>) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, Cause::BadRequest, text)
+    }
+
+    pub(crate) fn not_found(text: impl Into<Vec<u8>>) -> Self {
+        Self::new(StatusCode::NOT_FOUND, Cause::MissingId, text)
+    }
+
+    pub(crate) fn without_api_key() -> Self {
+        Self::new(StatusCode::UNAUTHORIZED, Cause::Unauthorized, "")
+    }
+
+    pub(crate) fn of_store(error: &Error, text: impl Into<Vec<u8>>) -> Self {
+        let cause = match error {
+            _ if error.is_callers_fault() => return Self::bad_request(text),
+            Error::Timeout(_) => Cause::TimedOut,
+            _ => Cause::Store,
+        };
+        Self::new(StatusCode::INTERNAL_SERVER_ERROR, cause, text)
+    }
+
+    /// Both upstreams answer 400 to a body that is too large.
+    pub(crate) fn of_upload(error: &UploadError, text: String) -> Self {
+        match error {
+            UploadError::TooLarge(_) => Self::bad_request(text),
+            _ => Self::new(error.status(), Cause::BadRequest, text),
+        }
+    }
+
+    /// Gives it Java's own words, where Java has some.
+    pub(crate) fn in_java(self, text: impl Into<String>) -> Self {
+        Self { java_text: Some(text.into()), ..self }
+    }
+
+    pub(crate) fn into_text(self) -> Response {
+        if self.text.is_empty() {
+            reply::empty(self.status)
+        } else {
+            reply::error(self.status, self.text)
+        }
+    }
+
+    pub(crate) fn into_json(self, path: &str) -> Response {
+        if self.text.is_empty() {
+            return reply::empty(self.status);
+        }
+        let (status, mut json) = (self.status, String::new());
+        let message =
+            self.java_text.map_or_else(|| String::from_utf8_lossy(&self.text), Into::into);
+        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis();
+        push_member(&mut json, "{\"error\":", status.canonical_reason().unwrap_or("Timeout"));
+        push_member(&mut json, &format!(",\"status\":{},\"path\":", status.as_u16()), path);
+        push_member(&mut json, ",\"message\":", &message);
+        reply::json(status, format!("{json},\"timestamp\":{now}}}"))
+    }
+}
