@@ -9,7 +9,7 @@ use writeonce::disk::DiskConfig;
 use writeonce::{Backend, Result, Ttl, WriteMode};
 use writeonce_server::http::Tokens;
 use writeonce_server::listen::{Limits, Tls};
-use writeonce_server::process::{LOG_LEVELS, LevelFilter};
+use writeonce_server::process::{LOG_FORMATS, LOG_LEVELS, LevelFilter, LogFormat};
 use writeonce_server::settings::Settings;
 
 const DEFAULT_PORT: u16 = 8080;
@@ -25,6 +25,7 @@ pub(crate) struct Config {
     pub(crate) backend: Backend,
     pub(crate) buck: BuckConfig,
     pub(crate) log_level: LevelFilter,
+    pub(crate) log_format: LogFormat,
     pub(crate) warnings: Vec<String>,
 }
 
@@ -48,6 +49,9 @@ impl Config {
             buck: protocol(settings, &backend)?,
             backend,
             log_level: log_level.unwrap_or(LevelFilter::INFO),
+            log_format: settings
+                .choice_in_any_case("log_format", &LOG_FORMATS)?
+                .unwrap_or_default(),
             warnings: settings.finish_strictly()?,
         };
         if config.lets_strangers_store() {

@@ -31,6 +31,7 @@ const SERVER: &[Flag] = &[
     ("metrics", Some("HOST:PORT"), "Serve metrics, health and a status page there"),
     ("max-connections", Some("N"), "Refuse connections beyond this many"),
     ("log-level", Some("LEVEL"), "trace, debug, info, warn or error [default: info]"),
+    ("log-format", Some("FORMAT"), "text or json [default: text]"),
 ];
 
 const STORAGE: &[Flag] = &[

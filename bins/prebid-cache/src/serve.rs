@@ -1,58 +1,95 @@
-//! Assembles the store, the services and the listeners, and runs them until a signal.
+//! Assembles the stores, the services and the listeners, and runs them until a signal.
 
+use std::sync::Arc;
 use std::time::Duration;
 
+use tokio::time::{Instant, timeout_at};
+use tower::ServiceExt;
 use writeonce::prebid::Prebid;
-use writeonce::wrap::Timeout;
 use writeonce::{BoxError, Store, describe};
-use writeonce_server::listen::{Listener, Server};
-use writeonce_server::process;
+use writeonce_server::listen::{Listener, Server, TimedBody};
+use writeonce_server::{Console, process};
 
 use crate::config::Config;
+use crate::watch;
 
-/// How long requests in flight get after a signal, as in Go.
+/// How long requests in flight, and then their copies, get after a signal. It is Go's limit.
 const DRAIN_LIMIT: Duration = Duration::from_secs(10);
 
-pub(crate) async fn serve(config: Config) -> Result<(), BoxError> {
+pub(crate) async fn serve(mut config: Config) -> Result<(), BoxError> {
     let mut termination = std::pin::pin!(process::termination()?);
-    let name = config.backend_name;
-    let store = tokio::select! {
-        store = config.backend.open() => store,
+    let stores = tokio::select! {
+        stores = open(&mut config) => stores?,
         () = &mut termination => return Ok(()),
     };
-    let store =
-        store.map_err(|why| format!("cannot open the {name} backend: {}", describe(&why)))?;
+    let (store, name) = (&stores[0], config.backend_name);
 
     // Every port is bound before any is served, so a failed start has acknowledged nothing.
-    let bind = |port| {
-        Ok::<_, BoxError>(
-            Listener::bind(config.address.as_deref(), port)?.with_limits(config.limits),
-        )
-    };
-    let (mut main, admin) = (bind(config.port)?, bind(config.admin_port)?);
-    let server = Server::default();
-    if let Some(prometheus) = config.prometheus {
-        let listener = bind(prometheus.port)?;
-        main = main.with_counters(prometheus.connections);
-        tracing::info!("Prometheus metrics listen on {}", listener.address());
-        let store = Timeout::new(store.clone(), config.prebid.store_timeout);
-        let scrape = move |_| {
-            let (store, exporter) = (store.clone(), prometheus.exporter.clone());
-            // A store that cannot tell its usage must not cost the other series.
-            async move { Ok(exporter.scrape(store.usage().await.ok().flatten())) }
-        };
-        server.serve_http(listener, tower::service_fn(scrape));
+    let bind =
+        |port| Ok(Listener::bind(config.address.as_deref(), port)?.with_limits(config.limits));
+    let (mut main, admin) = (bind(config.port)?, config.admin_port.map(bind).transpose()?);
+    // Metrics stop after the requests, so that the last report has them all.
+    let (server, metrics) = (Server::default(), Server::default());
+    if let Some(engines) = config.metrics {
+        main = main.with_counters(engines.connections.clone());
+        watch::start(&metrics, engines, store.clone(), config.prebid.store_timeout, bind)?;
     }
     let prebid = Prebid::new(store.clone(), config.prebid);
-    tracing::info!("the admin server listens on {}", admin.address());
-    server.serve_http(admin, prebid.admin());
+    if let Some(listener) = admin {
+        tracing::info!("the admin server listens on {}", listener.address());
+        let console = Console::of_values("prebid-cache", prebid.traffic(), store.clone());
+        serve_admin(&server, listener, prebid.admin(), console);
+    }
     tracing::info!("the main server listens on {}, with the {name} backend", main.address());
-    server.serve_http(main, prebid);
+    server.serve_http(main, prebid.clone());
 
-    termination.await;
+    match config.probe_interval {
+        Some(every) => {
+            tokio::select! { () = prebid.watch_lifetimes(every) => {} () = termination => {} }
+        }
+        None => termination.await,
+    }
+    let deadline = Instant::now() + DRAIN_LIMIT;
     server.drain(DRAIN_LIMIT).await;
-    if let Err(why) = store.close().await {
-        tracing::warn!("cannot close the {name} backend: {}", describe(&why));
+    if timeout_at(deadline, prebid.flush()).await.is_err() {
+        tracing::warn!("some batches were not copied to a secondary within {DRAIN_LIMIT:?}");
+    }
+    metrics.shut_down(watch::STOP_LIMIT).await;
+    for store in stores {
+        if let Err(why) = store.close().await {
+            tracing::warn!("cannot close a store: {}", describe(&why));
+        }
     }
     Ok(())
+}
+
+/// The main store, and then those of the modules' storage, which are also given to the service.
+async fn open(config: &mut Config) -> Result<Vec<Arc<dyn Store>>, String> {
+    let name = config.backend_name;
+    let main = config.backend.clone().open().await;
+    let mut stores =
+        vec![main.map_err(|why| format!("cannot open the {name} backend: {}", describe(&why)))?];
+    for application in config.applications.drain(..) {
+        let (name, kind) = (application.name, application.backend.name());
+        let store = (application.backend.open().await)
+            .map_err(|why| format!("cannot open the storage of {name}: {}", describe(&why)))?;
+        tracing::info!("the storage of {name} has the {kind} backend");
+        config.prebid.storage.add(name, store.clone(), application.timeout);
+        stores.push(store);
+    }
+    Ok(stores)
+}
+
+fn serve_admin(server: &Server, listener: Listener, prebid: Prebid, console: Console) {
+    let answer = move |request: http::Request<TimedBody>| {
+        let (prebid, console, (head, body)) =
+            (prebid.clone(), console.clone(), request.into_parts());
+        async move {
+            match console.answer(&head.method, &head.uri).await {
+                Some(response) => Ok(response),
+                None => prebid.oneshot(http::Request::from_parts(head, body)).await,
+            }
+        }
+    };
+    server.serve_http(listener, tower::service_fn(answer));
 }

@@ -1,22 +1,24 @@
-//! Prebid Cache Go's settings, and our additions. `docs/prebid-cache.md` lists them.
+//! Prebid Cache Go's settings, and our additions. `docs/prebid-cache.md` lists them. Where Go and
+//! [Java](crate::java) have a key for the same thing, Go's wins.
 
 mod metrics;
 mod service;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use writeonce::prebid::PrebidConfig;
 use writeonce::{Backend, Result};
 use writeonce_server::listen::Limits;
-use writeonce_server::process::{LOG_LEVELS, LevelFilter};
+use writeonce_server::process::{LOG_FORMATS, LOG_LEVELS, LevelFilter, LogFormat};
 use writeonce_server::settings::{Settings, find_file};
 
-use self::metrics::Prometheus;
-use crate::backend;
+pub(crate) use self::metrics::{Engines, INFLUX_INTERVAL};
+use crate::backend::{self, Chosen};
+use crate::java::{self, Application};
 
 /// Go reads this much of a request's head beyond its configured limit.
 const HEAD_ALLOWANCE: usize = 4096;
@@ -27,45 +29,63 @@ const FORK_SECTIONS: [(&str, &str); 2] =
 
 #[derive(Debug)]
 pub(crate) struct Config {
+    /// The files and profiles that it came from, in words.
+    pub(crate) source: String,
     /// `None` is every interface.
     pub(crate) address: Option<String>,
     pub(crate) port: u16,
-    pub(crate) admin_port: u16,
+    pub(crate) admin_port: Option<u16>,
     pub(crate) limits: Limits,
     pub(crate) log_level: LevelFilter,
+    pub(crate) log_format: LogFormat,
     pub(crate) backend_name: &'static str,
     pub(crate) backend: Backend,
+    pub(crate) applications: Vec<Application>,
     pub(crate) prebid: PrebidConfig,
-    pub(crate) prometheus: Option<Prometheus>,
+    pub(crate) probe_interval: Option<Duration>,
+    pub(crate) metrics: Option<Engines>,
     pub(crate) warnings: Vec<String>,
 }
 
 /// The file that Prebid Cache Go would use.
-pub(crate) fn search() -> Option<PathBuf> {
+fn search() -> Option<PathBuf> {
     let home = std::env::home_dir().map(|home| home.join(".prebid-cache"));
     let folders: Vec<_> =
         [Some("/etc/prebid-cache".into()), home, Some(".".into())].into_iter().flatten().collect();
     find_file(&folders, "config")
 }
 
+/// Changes a default, if there is a value.
+pub(crate) fn set<T>(field: &mut T, value: Option<T>) {
+    if let Some(value) = value {
+        *field = value;
+    }
+}
+
 impl Config {
+    /// Reads `named`, or else the files that Go and Java would find.
     pub(crate) fn load(
-        file: Option<&Path>,
+        named: Option<PathBuf>,
+        arguments: Vec<(String, String)>,
         variables: impl IntoIterator<Item = (OsString, OsString)>,
     ) -> Result<Self> {
-        Self::read(&Settings::load(file, "PBC_", variables)?)
+        let folders = if named.is_some() { vec![] } else { vec![".".into(), "./config".into()] };
+        let (file, spring) = (named.or_else(search), java::sources(arguments, folders));
+        Self::read(&Settings::load_with_spring(file.as_deref(), "PBC_", variables, &spring)?)
     }
 
-    fn read(settings: &Settings) -> Result<Self> {
+    pub(crate) fn read(settings: &Settings) -> Result<Self> {
         let mut warnings = Vec::new();
-        let (backend_name, chosen) = backend::choose(settings)?;
-        let mut prebid = service::read(settings, &chosen, &mut warnings)?;
-        let prometheus = metrics::read(settings, &mut warnings)?;
-        prebid.metrics = prometheus.as_ref().map(|prometheus| prometheus.requests.clone());
+        let (backend_name, chosen, is_java) = choose_store(settings, &mut warnings)?;
+        let mut prebid = if is_java { PrebidConfig::java() } else { PrebidConfig::default() };
+        let probe_interval = java::read(settings, &mut prebid, &mut warnings)?;
+        service::read(settings, &chosen, &mut prebid, &mut warnings)?;
+        let metrics = metrics::read(settings)?;
+        prebid.metrics = metrics.as_ref().map(|engines| engines.requests.clone());
 
         let port = |key| settings.integer(key, 0..=u16::MAX);
         // The fork ships `server.port` as a placeholder, and for Java it is the port.
-        let java_port = port("server.port").ok().flatten().filter(|&port| port > 0);
+        let java_port = port("server.port").ok().flatten().filter(|&port| port > 0 || is_java);
         settings.string("server.name")?;
         for (section, instead) in FORK_SECTIONS {
             settings.skip(section);
@@ -73,31 +93,40 @@ impl Config {
                 settings.mentions(section).then(|| format!("{section}.* is ignored; {instead}")),
             );
         }
+        let level = |key| settings.choice_in_any_case(key, &LOG_LEVELS);
         let mut config = Self {
+            source: describe_source(settings),
             address: settings.non_empty("server.address")?.map(|address| address.trim().into()),
-            port: port("port")?.or(java_port).unwrap_or(2424),
-            admin_port: port("admin_port")?.unwrap_or(2525),
+            port: port("port")?.or(java_port).unwrap_or(if is_java { 8080 } else { 2424 }),
+            // A Java host has no firewall rule for a second port.
+            admin_port: port("admin_port")?.or((!is_java).then_some(2525)),
             limits: limits(settings)?,
-            log_level: settings
-                .choice_in_any_case("log.level", &LOG_LEVELS)?
+            log_level: level("log.level")?
+                .or(level("logging.level.root")?)
                 .unwrap_or(LevelFilter::INFO),
+            log_format: settings
+                .choice_in_any_case("log.format", &LOG_FORMATS)?
+                .unwrap_or_default(),
             backend_name,
             backend: chosen.backend,
+            applications: java::applications(settings, prebid.store_timeout)?,
             prebid,
-            prometheus,
+            probe_interval,
+            metrics,
             warnings,
         };
         config.check_ports_differ(settings)?;
+        config.warnings.extend(java::warn_of_the_rest(settings, &config.applications));
         config.warnings.extend(settings.finish()?);
         Ok(config)
     }
 
     fn check_ports_differ(&self, settings: &Settings) -> Result<()> {
-        let prometheus = self.prometheus.as_ref().map_or(0, |prometheus| prometheus.port);
+        let prometheus = self.metrics.as_ref().and_then(|engines| engines.prometheus.as_ref());
         let ports = [
             ("port", self.port),
-            ("admin_port", self.admin_port),
-            ("metrics.prometheus.port", prometheus),
+            ("admin_port", self.admin_port.unwrap_or(0)),
+            ("metrics.prometheus.port", prometheus.map_or(0, |(port, _)| *port)),
         ];
         for (index, (key, port)) in
             ports.into_iter().enumerate().filter(|(_, (_, port))| *port != 0)
@@ -110,10 +139,41 @@ impl Config {
     }
 }
 
+/// The store, its name, and whether Java's keys chose it.
+fn choose_store(
+    settings: &Settings,
+    warnings: &mut Vec<String>,
+) -> Result<(&'static str, Chosen, bool)> {
+    let by_type = settings.string("backend.type")?.is_some();
+    if !by_type && let Some(chosen) = java::choose(settings)? {
+        return Ok((chosen.backend.name(), chosen, true));
+    }
+    let unread = settings.take_unread(&["spring.redis", "spring.aerospike", "spring.ignite"]);
+    if !unread.is_empty() {
+        let why = if by_type { "backend.type chooses the store" } else { "no host is set" };
+        warnings.push(format!("ignored, since {why}: {}", unread.join(", ")));
+    }
+    if !by_type && settings.follows_spring() {
+        warnings.push("no spring section chooses a store, so this is a Go set-up on memory".into());
+    }
+    backend::choose(settings).map(|(name, chosen)| (name, chosen, false))
+}
+
+fn describe_source(settings: &Settings) -> String {
+    let files: Vec<_> = settings.files().iter().map(|file| file.display().to_string()).collect();
+    let files = if files.is_empty() { "the defaults".into() } else { files.join(", ") };
+    match settings.profiles() {
+        [] => files,
+        profiles => format!("{files} (profiles: {})", profiles.join(", ")),
+    }
+}
+
 fn limits(settings: &Settings) -> Result<Limits> {
     let mut limits = Limits::default();
     let head = settings.integer("request_limits.max_header_size_bytes", 0..=i32::MAX as usize)?;
-    limits.max_head_bytes = head.filter(|&bytes| bytes > 0).unwrap_or(1 << 20) + HEAD_ALLOWANCE;
+    let in_java = settings.size("server.max-http-request-header-size")?;
+    let head = head.filter(|&bytes| bytes > 0).or(in_java.map(|bytes| bytes.min(1 << 30) as usize));
+    limits.max_head_bytes = head.unwrap_or(1 << 20) + HEAD_ALLOWANCE;
     let seconds = settings.integer("server.client_timeout_seconds", 1..=86_400)?.unwrap_or(15);
     let timeout = Duration::from_secs(seconds);
     (limits.head_timeout, limits.silence_timeout, limits.body_timeout) =

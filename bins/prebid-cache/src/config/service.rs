@@ -6,8 +6,10 @@ use writeonce::prebid::{Compression, PrebidConfig};
 use writeonce::{Result, Ttl, TtlPolicy};
 use writeonce_server::settings::Settings;
 
+use super::set;
 use crate::backend::Chosen;
 
+const MAX_TTL: &str = "request_limits.max_ttl_seconds";
 const COMPRESSIONS: [(&str, Compression); 2] =
     [("snappy", Compression::Snappy), ("none", Compression::None)];
 /// Go's counts are signed 64-bit integers.
@@ -16,9 +18,9 @@ const ANY_COUNT: std::ops::RangeInclusive<u64> = 0..=i64::MAX as u64;
 pub(super) fn read(
     settings: &Settings,
     backend: &Chosen,
+    config: &mut PrebidConfig,
     warnings: &mut Vec<String>,
-) -> Result<PrebidConfig> {
-    let mut config = PrebidConfig::default();
+) -> Result<()> {
     let as_usize = |number: u64| usize::try_from(number).unwrap_or(usize::MAX);
     let count = |key| Ok::<_, writeonce::Error>(settings.integer(key, ANY_COUNT)?.map(as_usize));
 
@@ -26,18 +28,17 @@ pub(super) fn read(
     set(&mut config.status_response, settings.string("status_response")?);
     set(&mut config.revision, option_env!("WRITEONCE_REVISION").map(String::from));
     set(&mut config.allow_public_write, settings.bool("routes.allow_public_write")?);
-    let java_spelling = settings.bool("cache.allow-external-uuid")?;
-    set(
-        &mut config.allow_setting_keys,
-        settings.bool("request_limits.allow_setting_keys")?.or(java_spelling),
-    );
+    set(&mut config.allow_setting_keys, settings.bool("request_limits.allow_setting_keys")?);
     set(&mut config.max_num_values, count("request_limits.max_num_values")?);
     set(
         &mut config.max_size_bytes,
         count("request_limits.max_size_bytes")?.map(|n| (n > 0).then_some(n)),
     );
-    config.max_body_bytes = settings.size("request_limits.max_body_bytes")?.map(as_usize);
-    set(&mut config.ttl, ttl_cap(settings, backend, warnings)?.map(TtlPolicy::capped_at));
+    let body = settings.size("request_limits.max_body_bytes")?;
+    config.max_body_bytes = body.map(as_usize).or(config.max_body_bytes);
+    if config.java.is_none() || settings.string(MAX_TTL)?.is_some() {
+        set(&mut config.ttl, ttl_cap(settings, backend, warnings)?.map(TtlPolicy::capped_at));
+    }
     set(
         &mut config.referer_sampling_rate,
         settings.float("request_logging.referer_sampling_rate", 0.0..=1.0)?,
@@ -52,16 +53,12 @@ pub(super) fn read(
     // Go treats a negative rate as 0.
     let rate = settings.integer("rate_limiter.num_requests", i64::MIN..=i64::MAX)?;
     set(&mut config.rate_limit, rate.map(|rate| Some(rate.max(0).unsigned_abs())));
-    if settings.bool("rate_limiter.enabled")? == Some(false) {
-        config.rate_limit = None;
+    match settings.bool("rate_limiter.enabled")? {
+        Some(true) => config.rate_limit = config.rate_limit.or(PrebidConfig::default().rate_limit),
+        Some(false) => config.rate_limit = None,
+        None => {}
     }
-    Ok(config)
-}
-
-fn set<T>(field: &mut T, value: Option<T>) {
-    if let Some(value) = value {
-        *field = value;
-    }
+    Ok(())
 }
 
 /// As in Go, a backend's own cap lowers `max_ttl_seconds`, except where that is 0.
@@ -70,14 +67,13 @@ fn ttl_cap(
     backend: &Chosen,
     warnings: &mut Vec<String>,
 ) -> Result<Option<Ttl>> {
-    const KEY: &str = "request_limits.max_ttl_seconds";
-    let given = settings.integer(KEY, ANY_COUNT)?;
+    let given = settings.integer(MAX_TTL, ANY_COUNT)?;
     let Some(cap) = Ttl::from_secs(given.unwrap_or(3600)) else { return Ok(None) };
     let Some((key, lower)) = backend.ttl_cap.filter(|&(_, lower)| lower < cap) else {
         return Ok(Some(cap));
     };
     if given.is_some() {
-        warnings.push(format!("{KEY} is {cap:?}, but {key} limits every TTL to {lower:?}"));
+        warnings.push(format!("{MAX_TTL} is {cap:?}, but {key} limits every TTL to {lower:?}"));
     }
     Ok(Some(lower))
 }

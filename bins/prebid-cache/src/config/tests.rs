@@ -2,7 +2,6 @@ use writeonce::Ttl;
 use writeonce::prebid::Compression;
 
 use super::*;
-use crate::backend::Chosen;
 
 impl Config {
     /// The configuration that a `config.yaml` gives, or the message that refuses it.
@@ -14,7 +13,8 @@ impl Config {
 fn settings_of(text: &str) -> Settings {
     let file = tempfile::Builder::new().suffix(".yaml").tempfile().unwrap();
     std::fs::write(&file, text).unwrap();
-    Settings::load(Some(file.path()), "PBC_", []).unwrap()
+    Settings::load_with_spring(Some(file.path()), "PBC_", [], &java::sources(vec![], vec![]))
+        .unwrap()
 }
 
 fn config(text: &str) -> Config {
@@ -24,7 +24,7 @@ fn config(text: &str) -> Config {
 #[test]
 fn the_defaults_are_gos() {
     let config = config("");
-    assert_eq!((config.address, config.port, config.admin_port), (None, 2424, 2525));
+    assert_eq!((config.address, config.port, config.admin_port), (None, 2424, Some(2525)));
     assert_eq!((config.backend_name, config.log_level), ("memory", LevelFilter::INFO));
     assert_eq!(
         (config.limits.max_head_bytes, config.limits.head_timeout.as_secs()),
@@ -37,7 +37,7 @@ fn the_defaults_are_gos() {
     );
     assert_eq!((prebid.allow_setting_keys, prebid.allow_public_write), (false, true));
     assert_eq!(prebid.ttl.resolve(None).as_secs(), Some(3600));
-    assert!(config.prometheus.is_none() && config.warnings.is_empty());
+    assert!(config.metrics.is_none() && config.warnings.is_empty());
 }
 
 #[test]
@@ -61,7 +61,9 @@ fn a_backends_cap_lowers_the_ttl_unless_the_maximum_is_zero() {
             ttl_cap: Some(("cap", Ttl::from_secs(600).unwrap())),
             ..Chosen::new(config("").backend)
         };
-        let ttl = service::read(&settings, &chosen, &mut warnings).unwrap().ttl.resolve(None);
+        let mut prebid = PrebidConfig::default();
+        service::read(&settings, &chosen, &mut prebid, &mut warnings).unwrap();
+        let ttl = prebid.ttl.resolve(None);
         assert_eq!((ttl.as_secs(), !warnings.is_empty()), (Some(want), warned), "{text}");
     }
 }
@@ -142,13 +144,29 @@ fn the_forks_sections_get_one_warning_each() {
 }
 
 #[test]
-fn the_manual_lists_every_key() {
-    let settings = settings_of("");
-    Config::read(&settings).unwrap();
-    let manual =
-        std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/prebid-cache.md"));
-    let manual = manual.unwrap().to_lowercase();
-    let mut missing = settings.known_keys();
-    missing.retain(|key| !manual.contains(&format!("`{key}`")));
-    assert_eq!(missing, [""; 0]);
+fn the_manuals_list_every_key() {
+    let plain = |text: &str| text.to_lowercase().replace(['-', '_'], "");
+    let manuals = plain(concat!(
+        include_str!("../../../../docs/prebid-cache.md"),
+        include_str!("../../../../docs/prebid-cache-java.md"),
+        include_str!("../../../../docs/monitoring.md"),
+    ));
+    for text in [
+        "",
+        #[cfg(feature = "redis")]
+        "spring.redis.host: h",
+    ] {
+        let settings = settings_of(text);
+        Config::read(&settings).unwrap();
+        let mut missing = settings.known_keys();
+        missing.retain(|key| {
+            // A row may give a section once, and then its keys as `.name`.
+            let (section, name) = key.rsplit_once('.').unwrap_or(("", key));
+            let short = format!("`.{}`", plain(name));
+            let in_row =
+                |row: &str| row.contains(&format!("`{}.", plain(section))) && row.contains(&short);
+            !manuals.contains(&format!("`{}`", plain(key))) && !manuals.lines().any(in_row)
+        });
+        assert_eq!(missing, [""; 0]);
+    }
 }

@@ -1,5 +1,6 @@
 //! The `prebid-cache` binary, as its operators and clients see it.
 
+mod data_centres;
 #[cfg(feature = "disk")]
 mod disk;
 mod harness;
@@ -18,4 +19,7 @@ mod real_ignite;
 mod real_memcached;
 #[cfg(feature = "redis")]
 mod real_redis;
+#[cfg(feature = "redis")]
+mod real_redis_as_java;
 mod startup;
+mod watching;

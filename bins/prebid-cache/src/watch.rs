@@ -1,0 +1,55 @@
+//! Starts each metrics engine that is switched on.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use writeonce::Store;
+use writeonce::wrap::Timeout;
+use writeonce_server::listen::{Listener, Server};
+use writeonce_server::measure::Reading;
+use writeonce_server::push::Destination;
+
+use crate::config::{Engines, INFLUX_INTERVAL};
+
+/// Enough for the last reports.
+pub(crate) const STOP_LIMIT: Duration = Duration::from_secs(3);
+
+pub(crate) fn start(
+    server: &Server,
+    engines: Engines,
+    store: Arc<dyn Store>,
+    store_timeout: Duration,
+    bind: impl Fn(u16) -> io::Result<Listener>,
+) -> io::Result<()> {
+    let Engines { requests, connections, prometheus, influx, graphite } = engines;
+    if let Some((port, exporter)) = prometheus {
+        let (listener, store) = (bind(port)?, Timeout::new(store, store_timeout));
+        tracing::info!("Prometheus metrics listen on {}", listener.address());
+        let scrape = move |_| {
+            let (store, exporter) = (store.clone(), exporter.clone());
+            // A store that cannot tell its usage must not cost the other series.
+            async move { Ok(exporter.scrape(store.usage().await.ok().flatten())) }
+        };
+        server.serve_http(listener, tower::service_fn(scrape));
+    }
+    if let Some((graphite, step)) = graphite {
+        let requests = requests.clone();
+        server.push_metrics(Destination::Graphite(graphite), step, move || {
+            requests.graphite_readings()
+        });
+    }
+    if let Some(influx) = influx {
+        server.push_metrics(Destination::Influx(influx.into()), INFLUX_INTERVAL, move || {
+            let own = [
+                ("active_incoming", Reading::Level(connections.active())),
+                ("accept_errors", Reading::Meter(connections.refused())),
+                ("close_errors", Reading::Meter(0)),
+            ];
+            let own =
+                own.map(|(name, reading)| (format!("prebidcache.connections.{name}"), reading));
+            requests.influx_readings().into_iter().chain(own).collect()
+        });
+    }
+    Ok(())
+}
