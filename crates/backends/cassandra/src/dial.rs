@@ -58,6 +58,10 @@ impl Dialer {
         })
     }
 
+    pub(crate) fn connect_timeout(&self) -> Duration {
+        self.builder.config.connect_timeout
+    }
+
     pub(crate) async fn open(&self) -> Result<Session> {
         let session = self.patiently(Box::pin(self.builder.build())).await?;
         let session = session

@@ -25,8 +25,6 @@ const PAUSE: Duration = Duration::from_millis(400);
 const SILENCE: Duration = Duration::from_millis(750);
 /// The driver's first try to reconnect comes after this long.
 const REFILL: Duration = Duration::from_millis(50);
-/// How many times a request waits that long for a connection.
-const REFILL_WAITS: usize = 40;
 /// The limit on the tries that run beside a slow one.
 const HASTY: Duration = Duration::from_secs(1);
 
@@ -65,12 +63,12 @@ impl Link {
     }
 
     /// Runs a request, and once more if its connection breaks. If there is no connection, it waits
-    /// briefly for one, unless the servers are known to be down.
+    /// up to the connect time-out for one, unless the servers are known to be down.
     pub(crate) async fn send<T, F>(&self, request: impl Fn(Arc<Session>) -> F) -> Result<Answer<T>>
     where
         F: Future<Output = Result<T, ExecutionError>>,
     {
-        let (mut resent, mut waits) = (false, 0);
+        let (mut resent, mut waited) = (false, Duration::ZERO);
         loop {
             let failure = match request(self.shared.session()).await {
                 Ok(reply) => return Ok(Answer { reply, resent }),
@@ -83,9 +81,10 @@ impl Link {
                     resent = true;
                 }
                 ExecutionError::ConnectionPoolError(_)
-                    if waits < REFILL_WAITS && !self.shared.down.load(Ordering::Relaxed) =>
+                    if waited < self.shared.dialer.connect_timeout()
+                        && !self.shared.down.load(Ordering::Relaxed) =>
                 {
-                    waits += 1;
+                    waited += REFILL;
                     self.shared.suspect.notify_one();
                 }
                 _ => return Err(error::failed(self.place(), &failure)),

@@ -12,28 +12,31 @@ use super::{HOUR, assert_works, eventually, key, open, open_eventually, url};
 #[ignore = "needs cassandra; run scripts/test"]
 async fn a_lost_reply_is_never_a_duplicate_or_a_miss() {
     let node = Cassandra::shared();
-    let proxy = Proxy::start(node.port());
-    let (store, name) = (open(&url(proxy.port(), "")).await, key("lost-reply"));
-    let lose_a_reply = || {
-        assert_eq!(proxy.fault(), Fault::None);
+    let (port, name) = (node.port(), key("lost-reply"));
+    // A store for each fault, so that none strikes during the recovery from another.
+    let doomed = async || {
+        let proxy = Proxy::start(port);
+        let store = open(&url(proxy.port(), "")).await;
         proxy.set(Fault::LoseReplyTo(name.as_bytes().into()));
+        (proxy, store)
     };
 
-    lose_a_reply();
+    let (_proxy, store) = doomed().await;
     let outcome = store.create(&name, "first".into(), HOUR).await;
     assert!(matches!(outcome, Err(Error::Unavailable(_))), "{outcome:?}");
     assert_eq!(node.entry("cache", name.as_str()).unwrap().0, b"first");
-    eventually("it answers", async || store.ping().await.is_ok()).await;
     let again = store.create(&name, "second".into(), HOUR).await;
     assert_eq!(again.unwrap(), PutOutcome::AlreadyExists);
 
     // These two can be repeated safely.
-    lose_a_reply();
+    let (proxy, store) = doomed().await;
     store.replace(&name, "third".into(), HOUR).await.unwrap();
-    lose_a_reply();
+    assert_eq!(proxy.fault(), Fault::None);
+    let (proxy, store) = doomed().await;
     assert_eq!(store.get(&name).await.unwrap().unwrap(), "third");
+    assert_eq!(proxy.fault(), Fault::None);
 
-    lose_a_reply();
+    let (_proxy, store) = doomed().await;
     let deleted = store.delete(&name).await;
     assert!(matches!(deleted, Err(Error::Unavailable(_))), "{deleted:?}");
     assert_eq!(node.entry("cache", name.as_str()), None);
@@ -43,9 +46,9 @@ async fn a_lost_reply_is_never_a_duplicate_or_a_miss() {
 #[ignore = "needs cassandra; run scripts/test"]
 async fn a_connection_that_was_closed_while_idle_costs_no_call() {
     let node = Cassandra::shared();
-    let proxy = Proxy::start(node.port());
-    let store = open(&url(proxy.port(), "")).await;
     for round in 0..5 {
+        let proxy = Proxy::start(node.port());
+        let store = open(&url(proxy.port(), "")).await;
         proxy.disconnect();
         let outcome = store.create(&key(&format!("idle-{round}")), "a".into(), HOUR).await;
         assert_eq!(outcome.unwrap(), PutOutcome::Stored);
