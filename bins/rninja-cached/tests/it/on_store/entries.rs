@@ -90,6 +90,16 @@ pub(crate) fn a_download_resumes(store: &Store) {
     assert_eq!(get(&[("Range", "bytes=2-"), ("If-Range", &tag)]).summary(), (200, "another"));
 }
 
+pub(crate) fn the_loser_of_a_race_evicts_nothing(store: &Store) {
+    let cache = store.start(&["--max-size", "6"]);
+    let mut slow = begin_put(&cache, &key(1), "Content-Length: 4\r\nExpect: 100-continue");
+    assert_eq!(slow.read_head().unwrap().status, 100);
+    assert_eq!(cache.put(&key(1), b"quick"), 201);
+    slow.send(b"slow").unwrap();
+    assert_eq!(slow.read_reply().unwrap().status, 409);
+    assert_eq!(cache.get(&key(1)).unwrap(), b"quick");
+}
+
 pub(crate) fn an_unfinished_upload_reserves_and_leaves_nothing(store: &Store) {
     let cache = store.start(&[]);
     let mut slow = begin_put(&cache, &key(1), "Content-Length: 4\r\nExpect: 100-continue");

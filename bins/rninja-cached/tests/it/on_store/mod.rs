@@ -39,6 +39,7 @@ macro_rules! tests {
             entries::a_download_resumes,
             entries::an_unfinished_upload_reserves_and_leaves_nothing,
             entries::races_have_one_winner,
+            entries::the_loser_of_a_race_evicts_nothing,
             entries::a_download_outlives_a_delete,
             pushes::entries_are_replaced_and_found,
             pushes::chunks_may_repeat_and_come_in_any_order,

@@ -72,11 +72,15 @@ impl Cache {
         kind: Kind,
         name: &Digest,
     ) -> Result<bool> {
+        let key = kind.key(name);
         let _reserved = match &self.room {
-            Some(room) => Some(room.reserve(&*self.store, size).await?),
+            Some(room) => match room.reserve(&*self.store, &key, size).await? {
+                None => return Ok(false),
+                reserved => reserved,
+            },
             None => None,
         };
-        Ok(writer.commit(self.commit(kind, kind.key(name))).await? == [PutOutcome::Stored])
+        Ok(writer.commit(self.commit(kind, key)).await? == [PutOutcome::Stored])
     }
 
     fn commit(&self, kind: Kind, key: Key) -> Commit {

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use tokio::sync::{RwLock, RwLockReadGuard};
 use writeonce_core::artifact::{ArtifactStore, GcPolicy};
-use writeonce_core::{Error, Result};
+use writeonce_core::{Error, Key, Result};
 
 /// Counting and collecting cost more the more keys there are. Past this many, each eviction also
 /// frees a share of the size, so that the next writes need none.
@@ -26,26 +26,33 @@ impl Room {
         Self { size, taken: AtomicU64::new(UNKNOWN), commits: RwLock::new(()) }
     }
 
-    /// Makes room for `bytes`. Keep the guard until they are committed.
+    /// Makes room for `bytes`. Keep the guard until they are committed under `key`.
+    ///
+    /// `None` says that the key is taken. The loser of a race must not evict, least of all the
+    /// winner, whose place it would then take.
     pub(super) async fn reserve(
         &self,
         store: &dyn ArtifactStore,
+        key: &Key,
         bytes: u64,
-    ) -> Result<RwLockReadGuard<'_, ()>> {
+    ) -> Result<Option<RwLockReadGuard<'_, ()>>> {
         let shared = self.commits.read().await;
         if self.take(bytes) {
-            return Ok(shared);
+            return Ok(Some(shared));
         }
         drop(shared);
         let alone = self.commits.write().await;
         if !self.take(bytes) {
+            if store.inspect(key).await?.is_some() {
+                return Ok(None);
+            }
             let kept = match self.evict_for(store, bytes).await {
                 Err(Error::Unsupported(_)) => 0,
                 kept => kept?,
             };
             self.taken.store(kept.saturating_add(bytes), Ordering::Relaxed);
         }
-        Ok(alone.downgrade())
+        Ok(Some(alone.downgrade()))
     }
 
     /// Has the next write count again, and so see what other processes have stored.
