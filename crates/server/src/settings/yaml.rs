@@ -16,25 +16,33 @@ const MAX_WEIGHT: usize = 16 << 20;
 
 /// The first document.
 pub(super) fn parse(text: &str) -> Result<Value, String> {
-    Ok(Loader::new(text).document()?.unwrap_or(Value::Null))
+    Ok(Loader::new(text, resolve).document()?.unwrap_or(Value::Null))
 }
 
+/// Every document, as Spring reads them.
 pub(super) fn parse_all(text: &str) -> Result<Vec<Value>, String> {
-    let mut loader = Loader::new(text);
+    let mut loader = Loader::new(text, resolve_as_spring);
     std::iter::from_fn(|| loader.document().transpose()).collect()
 }
 
 struct Loader<'a> {
     text: &'a str,
     parser: Parser<Chars<'a>>,
+    resolve: fn(String) -> Value,
     anchors: HashMap<usize, Value>,
     /// Roughly the bytes of all values made so far.
     weight: usize,
 }
 
 impl<'a> Loader<'a> {
-    fn new(text: &'a str) -> Self {
-        Self { text, parser: Parser::new_from_str(text), anchors: HashMap::new(), weight: 0 }
+    fn new(text: &'a str, resolve: fn(String) -> Value) -> Self {
+        Self {
+            text,
+            parser: Parser::new_from_str(text),
+            resolve,
+            anchors: HashMap::new(),
+            weight: 0,
+        }
     }
 
     fn document(&mut self) -> Result<Option<Value>, String> {
@@ -80,7 +88,7 @@ impl<'a> Loader<'a> {
             Event::Scalar(text, style, anchor, tag) => {
                 let is_text =
                     style != TScalarStyle::Plain || tag.is_some_and(|tag| tag.suffix == "str");
-                (if is_text { Value::Text(text) } else { resolve(text) }, anchor)
+                (if is_text { Value::Text(text) } else { (self.resolve)(text) }, anchor)
             }
             Event::SequenceStart(anchor, _) => {
                 let items = std::iter::from_fn(|| self.value(depth + 1).transpose());
@@ -146,6 +154,15 @@ fn explain(text: &str, error: &ScanError) -> String {
     match text.lines().position(indented_by_tab).filter(|&index| index <= line) {
         Some(index) => format!("line {} is indented with a tab; YAML needs spaces", index + 1),
         None => format!("{} at line {line}, column {column}", error.info()),
+    }
+}
+
+/// Java's parser has no one-letter switches, and keeps every digit of a long number.
+fn resolve_as_spring(text: String) -> Value {
+    match resolve(text.clone()) {
+        Value::Bool(_) if text.len() == 1 => Value::Text(text),
+        Value::Float(_) => Value::Text(text),
+        value => value,
     }
 }
 

@@ -55,9 +55,15 @@ fn only_springs_sections_are_spelt_loosely() {
         assert_eq!(settings.bool("cache.allow-external-uuid").unwrap(), Some(true), "{key}");
         assert_eq!(settings.finish().unwrap(), [""; 0]);
     }
-    let settings = yaml("rate-limiter.on: 1\ncache.word: true");
-    assert_eq!(settings.bool("rate_limiter.on").unwrap(), None);
-    assert_eq!(settings.string("cache.word").unwrap().unwrap(), "true");
+    assert_eq!(yaml("rate-limiter.on: 1").bool("rate_limiter.on").unwrap(), None);
+}
+
+#[test]
+fn a_bare_word_stays_the_word() {
+    for word in ["true", "n", "123456789012345678901234567890"] {
+        let read = yaml(&format!("cache.word: {word}")).string("cache.word");
+        assert_eq!(read.unwrap().unwrap(), word);
+    }
 }
 
 #[test]
