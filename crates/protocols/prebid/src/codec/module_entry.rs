@@ -45,6 +45,10 @@ fn read_fields<'a>(
     if body.starts_with(b"{\0") || !scanner.eat(b'{') {
         return scanner.fail(why_not_an_object(body, "expected a JSON object"));
     }
+    // Repairing a string, as Go does on /cache, would change a module's data unseen.
+    if let Err(error) = std::str::from_utf8(body) {
+        return Scanner { text: body, at: error.valid_up_to() }.fail("text that is not UTF-8");
+    }
     scanner.members(|scanner, name| {
         let field = match &*name.to_ascii_lowercase() {
             _ if scanner.eat_word("null") => return Ok(()),

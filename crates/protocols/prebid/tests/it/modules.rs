@@ -108,10 +108,14 @@ async fn a_fault_names_itself_and_stores_nothing() {
     ] {
         expect(modules.write(changes).await, status, message);
     }
-    for (body, message) in
-        [("", "an empty body"), ("[]", "expected a JSON object"), ("{} x", "more text")]
-    {
-        expect(modules.client.send("POST /storage", &KEY, body.as_bytes()).await, 400, message);
+    for (body, message) in [
+        (&b""[..], "an empty body"),
+        (b"[]", "expected a JSON object"),
+        (b"{} x", "more text"),
+        (b"\xff\xfe{\0}\0", "UTF-16"),
+        (b"{\"value\":\"caf\xe9\"}", "text that is not UTF-8 at line 1, column 14"),
+    ] {
+        expect(modules.client.send("POST /storage", &KEY, body).await, 400, message);
     }
     for (query, status, message) in [
         ("k=k&a=ids", 404, "Invalid application or key"),
