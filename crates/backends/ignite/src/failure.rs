@@ -31,7 +31,7 @@ pub(crate) struct Failure {
 }
 
 /// How Ignite's messages start, and what to say for them.
-const KNOWN: [(&str, Kind, &str); 7] = [
+const KNOWN: [(&str, Kind, &str); 8] = [
     ("Failed to find cache for given cache name", Kind::NoCache, NO_CACHE),
     ("Cache does not exist", Kind::NoCache, NO_CACHE),
     ("Failed to handle request - unknown session token", Kind::NoSession, "the session has ended"),
@@ -46,6 +46,7 @@ const KNOWN: [(&str, Kind, &str); 7] = [
         Kind::Unavailable,
         "the cluster is read-only",
     ),
+    ("Node in recovery mode", Kind::Unavailable, "the node is starting"),
     ("Authorization failed", Kind::Other, "this user lacks the permission"),
 ];
 const NO_CACHE: &str = "the cache does not exist; create it, or set create_on_start";

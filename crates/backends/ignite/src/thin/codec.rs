@@ -17,6 +17,7 @@ const OP_PUT: i16 = 1001;
 const OP_PUT_IF_ABSENT: i16 = 1002;
 const OP_REMOVE_KEY: i16 = 1016;
 const OP_GET_OR_CREATE_CACHE: i16 = 1052;
+const OP_GET_BINARY_TYPE: i16 = 3002;
 
 const TYPE_STRING: u8 = 9;
 const TYPE_NULL: u8 = 101;
@@ -87,6 +88,27 @@ pub(super) fn check_handshake(mut reply: Bytes) -> Result<(), Failure> {
         ));
     }
     Err(refusal(&mut reply, None))
+}
+
+/// A request that needs no permission and touches no cache. As the first on a connection, it makes
+/// the node tell which version of the cluster's layout it has.
+pub(super) fn probe() -> Vec<u8> {
+    frame(18, |frame| {
+        frame.put_i16_le(OP_GET_BINARY_TYPE);
+        frame.put_u64_le(0);
+        frame.put_i32_le(0);
+    })
+}
+
+/// A node takes connections before it has a layout. It then denies that caches exist, and a
+/// request to create one makes its start fail.
+pub(super) fn check_probe(mut reply: Bytes) -> Result<(), Failure> {
+    let (_id, flags) = (reply.try_get_u64_le(), reply.try_get_u16_le().map_err(|_| foreign())?);
+    if flags & REPLY_HAS_TOPOLOGY != 0 && reply.try_get_i64_le().map_err(|_| foreign())? < 1 {
+        let cause = "the node is starting, or the cluster is inactive";
+        return Err(Failure::new(Kind::Unavailable, cause));
+    }
+    Ok(())
 }
 
 pub(super) fn foreign() -> Failure {

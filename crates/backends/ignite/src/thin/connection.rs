@@ -45,13 +45,10 @@ struct Calls {
 }
 
 impl Connection {
-    /// Shakes hands, and starts the task that moves frames.
+    /// Shakes hands, makes sure that the node serves, and starts the task that moves frames.
     pub(super) async fn open(mut socket: Socket, handshake: &[u8]) -> Result<Self, Failure> {
-        let reply = shake_hands(&mut socket, handshake).await.map_err(|error| {
-            let cause = format!("the handshake failed: {}", explain(&error));
-            Failure::new(Kind::Unavailable, cause)
-        })?;
-        codec::check_handshake(reply.ok_or_else(codec::foreign)?)?;
+        codec::check_handshake(greet(&mut socket, handshake).await?)?;
+        codec::check_probe(greet(&mut socket, &codec::probe()).await?)?;
 
         let (requests, unwritten) = mpsc::channel(MAX_UNWRITTEN);
         let calls =
@@ -95,14 +92,19 @@ impl Drop for Connection {
     }
 }
 
-/// The node's reply, or `None` if its length is that of no handshake.
-async fn shake_hands(socket: &mut Socket, handshake: &[u8]) -> io::Result<Option<Bytes>> {
-    socket.write_all(handshake).await?;
-    socket.flush().await?;
-    match socket.read_u32_le().await? as usize {
-        length @ ..=MAX_HANDSHAKE_BYTES => read_bytes(socket, length).await.map(Some),
-        _ => Ok(None),
-    }
+/// One of the exchanges that come before the first call.
+async fn greet(socket: &mut Socket, request: &[u8]) -> Reply {
+    let exchange = async {
+        socket.write_all(request).await?;
+        socket.flush().await?;
+        match socket.read_u32_le().await? as usize {
+            length @ ..=MAX_HANDSHAKE_BYTES => read_bytes(socket, length).await.map(Ok),
+            _ => Ok(Err(codec::foreign())),
+        }
+    };
+    exchange.await.map_err(|error| {
+        Failure::new(Kind::Unavailable, format!("the handshake failed: {}", explain(&error)))
+    })?
 }
 
 async fn serve(socket: Socket, unwritten: mpsc::Receiver<Vec<u8>>, calls: Arc<Mutex<Calls>>) {

@@ -1,4 +1,4 @@
-//! Addresses where there is no Ignite.
+//! Addresses where no Ignite serves.
 
 use std::io::{Read, Write};
 use std::net::TcpListener;
@@ -63,4 +63,13 @@ fn a_port_of_another_protocol_is_named() {
         let config = config(&Wire::Thin.url(answering(reply), "ads"));
         Client::assert_refused(config, "not that of Ignite's thin client port");
     }
+}
+
+/// Ignite 2.17 gives these replies for about a second of its start.
+#[test]
+fn a_node_that_is_starting_is_not_asked_to_create_a_cache() {
+    let handshake = [&b"\x12\0\0\0\x01\x0a"[..], &[7; 16]].concat();
+    let no_layout = [&b"\x17\0\0\0"[..], &[0; 8], b"\x02\0", &[0xff; 8], &[0; 5]].concat();
+    let port = answering([handshake, no_layout].concat());
+    Client::assert_refused(config(&Wire::Thin.url(port, "ads?create_on_start")), "is starting");
 }
