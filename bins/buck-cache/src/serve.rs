@@ -1,50 +1,31 @@
 //! Assembles the store, the service and the listeners, and runs them until a signal.
 
 use std::io::Write;
-use std::time::Duration;
+use std::sync::Arc;
 
 use prometheus::Registry;
 use writeonce::artifact::ArtifactStore;
 use writeonce::buck::Buck;
 use writeonce::config::Address;
-use writeonce::{Backend, BoxError, describe};
+use writeonce::{Backend, BoxError};
 use writeonce_server::listen::{Listener, Server};
-use writeonce_server::{Admin, process};
+use writeonce_server::{Admin, serve_artifacts};
 
 use crate::buckconfig;
 use crate::config::Config;
 
-/// How long transfers in flight get after a signal. A cut one costs Buck a miss and no more, and
-/// the store must still have time to close before a supervisor's SIGKILL.
-const DRAIN_LIMIT: Duration = Duration::from_secs(3);
-
 pub(crate) async fn serve(config: Config) -> Result<(), BoxError> {
-    let mut termination = std::pin::pin!(process::termination()?);
     let place = match &config.backend {
         Backend::Disk(disk) => format!("the directory {}", disk.dir.display()),
         other => format!("the {} backend", other.name()),
     };
-    let store = tokio::select! {
-        store = config.backend.clone().open_artifacts() => store,
-        () = &mut termination => return Ok(()),
-    };
-    let store = store.map_err(|why| format!("cannot open {place}: {}", describe(&why)))?;
-
-    let served = async {
-        let server = listen(config, store.clone(), &place)?;
-        termination.await;
-        server.drain(DRAIN_LIMIT).await;
-        Ok(())
-    };
-    // Also after a port was taken, so that the next start is a quick one.
-    let (served, closed) = (served.await, store.close().await);
-    closed.map_err(|why| format!("cannot close {place}: {}", describe(&why)))?;
-    served
+    let open = config.backend.clone().open_artifacts();
+    serve_artifacts(&place, open, |store| listen(config, store, &place)).await
 }
 
 fn listen(
     config: Config,
-    mut store: std::sync::Arc<dyn ArtifactStore>,
+    mut store: Arc<dyn ArtifactStore>,
     place: &str,
 ) -> Result<Server, BoxError> {
     let bind = |address: &Address| Listener::bind(Some(address.host()), address.port());

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use writeonce::aerospike::AerospikeConfig;
-use writeonce::config::{Address, ClientTls};
+use writeonce::config::Address;
 use writeonce::{Backend, Error, Result, Ttl};
 use writeonce_server::settings::Settings;
 
@@ -32,7 +32,7 @@ pub(super) fn read(settings: &Settings) -> Result<Chosen> {
     config.user = settings.non_empty(&key("user"))?;
     config.password = settings.secret(&key("password"))?;
     config.tls_name = settings.non_empty(&key("tls.name"))?;
-    config.tls = tls(settings, config.tls_name.is_some())?;
+    config.tls = super::tls::read(settings, "backend.aerospike.tls", config.tls_name.is_some())?;
     config.use_services_alternate = flag("use_services_alternate")?;
     if let Some(count) = positive("max_read_retries", most)? {
         config.max_read_retries = config.max_read_retries.max(count as usize);
@@ -72,17 +72,6 @@ fn hosts(settings: &Settings) -> Result<Vec<Address>> {
         Address::parse(&host, port).map_err(|why| settings.error(key, format!("is wrong: {why}")))
     };
     named.into_iter().map(address).collect()
-}
-
-fn tls(settings: &Settings, named: bool) -> Result<Option<ClientTls>> {
-    let mut tls = ClientTls::default();
-    tls.ca_file = settings.path(&key("tls.ca_file"))?;
-    tls.cert_file = settings.path(&key("tls.cert_file"))?;
-    tls.key_file = settings.path(&key("tls.key_file"))?;
-    // Someone who names a certificate does not expect plain text.
-    let implied = named || tls != ClientTls::default();
-    tls.insecure_skip_verify = settings.bool(&key("tls.insecure_skip_verify"))?.unwrap_or(false);
-    Ok(settings.bool(&key("tls.enabled"))?.unwrap_or(implied).then_some(tls))
 }
 
 #[cfg(test)]

@@ -4,7 +4,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use writeonce::cassandra::CassandraConfig;
-use writeonce::config::{Address, ClientTls};
+use writeonce::config::Address;
 use writeonce::{Backend, Error, Result, Ttl};
 use writeonce_server::settings::Settings;
 
@@ -23,7 +23,7 @@ pub(super) fn read(settings: &Settings) -> Result<Chosen> {
     config.table = settings.string(&key("table"))?.unwrap_or(config.table);
     config.user = settings.non_empty(&key("user"))?;
     config.password = settings.secret(&key("password"))?;
-    config.tls = tls(settings)?;
+    config.tls = super::tls::read(settings, "backend.cassandra.tls", false)?;
     config.local_datacenter = settings.non_empty(&key("local_datacenter"))?;
     config.consistency = level(settings, "consistency")?;
     config.read_consistency = level(settings, "read_consistency")?;
@@ -60,17 +60,6 @@ fn level<T: FromStr<Err = Error>>(settings: &Settings, name: &str) -> Result<Opt
         text.parse().map_err(|why| settings.error(&key, format!("is {text:?}: {why}")))
     };
     settings.non_empty(&key)?.map(parse).transpose()
-}
-
-fn tls(settings: &Settings) -> Result<Option<ClientTls>> {
-    let mut tls = ClientTls::default();
-    tls.ca_file = settings.path(&key("tls.ca_file"))?;
-    tls.cert_file = settings.path(&key("tls.cert_file"))?;
-    tls.key_file = settings.path(&key("tls.key_file"))?;
-    // Someone who names a certificate does not expect plain text.
-    let names_a_file = tls != ClientTls::default();
-    tls.insecure_skip_verify = settings.bool(&key("tls.insecure_skip_verify"))?.unwrap_or(false);
-    Ok(settings.bool(&key("tls.enabled"))?.unwrap_or(names_a_file).then_some(tls))
 }
 
 #[cfg(test)]

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use writeonce::config::ClientTls;
 use writeonce::memcached::{Discovery, Endpoint, MemcachedConfig, Topology};
 use writeonce::{Backend, Error, Result};
 use writeonce_server::settings::Settings;
@@ -17,7 +16,7 @@ pub(super) fn read(settings: &Settings) -> Result<Chosen> {
     let mut config = MemcachedConfig::new(topology(settings)?);
     config.user = settings.non_empty(&key("user"))?;
     config.password = settings.secret(&key("password"))?;
-    config.tls = tls(settings)?;
+    config.tls = super::tls::read(settings, "backend.memcache.tls", false)?;
     config.max_item_size = settings.size(&key("max_item_size"))?;
     if let Some(count) = settings.integer(&key("max_connections"), 1..=4096)? {
         config.max_connections = count;
@@ -61,17 +60,6 @@ fn endpoint(settings: &Settings, key: &str, text: &str) -> Result<Endpoint> {
     let host = if is_bare_port { "localhost" } else { "" };
     Endpoint::parse(&format!("{host}{text}"))
         .map_err(|why| settings.error(key, format!("is wrong: {why}")))
-}
-
-fn tls(settings: &Settings) -> Result<Option<ClientTls>> {
-    let mut tls = ClientTls::default();
-    tls.ca_file = settings.path(&key("tls.ca_file"))?;
-    tls.cert_file = settings.path(&key("tls.cert_file"))?;
-    tls.key_file = settings.path(&key("tls.key_file"))?;
-    // Someone who names a certificate does not expect plain text.
-    let names_a_file = tls != ClientTls::default();
-    tls.insecure_skip_verify = settings.bool(&key("tls.insecure_skip_verify"))?.unwrap_or(false);
-    Ok(settings.bool(&key("tls.enabled"))?.unwrap_or(names_a_file).then_some(tls))
 }
 
 #[cfg(test)]

@@ -13,6 +13,8 @@ mod memcached;
 mod memory;
 #[cfg(feature = "redis")]
 mod redis;
+#[cfg(any(feature = "aerospike", feature = "cassandra", feature = "memcached", feature = "redis"))]
+mod tls;
 
 use writeonce::prebid::Compression;
 use writeonce::{Backend, Result, Ttl};

@@ -1,6 +1,6 @@
 //! The `backend.redis` section.
 
-use writeonce::config::{Address, ClientTls};
+use writeonce::config::Address;
 use writeonce::redis::{RedisConfig, Sentinels, Topology};
 use writeonce::{Backend, Result, Ttl};
 use writeonce_server::settings::Settings;
@@ -20,7 +20,7 @@ pub(super) fn read(settings: &Settings) -> Result<Chosen> {
     if config.db != 0 && matches!(config.topology, Topology::Cluster(_)) {
         return Err(settings.error("backend.redis.db", "must be 0 on a cluster"));
     }
-    config.tls = tls(settings)?;
+    config.tls = super::tls::read(settings, "backend.redis.tls", false)?;
     if let Some(count) = settings.integer("backend.redis.connections", 1..=64)? {
         config.connections = count;
     }
@@ -71,18 +71,6 @@ fn topology(settings: &Settings) -> Result<Topology> {
             address("backend.redis.host", host, port).map(Topology::Single)
         }
     }
-}
-
-fn tls(settings: &Settings) -> Result<Option<ClientTls>> {
-    let mut tls = ClientTls::default();
-    tls.ca_file = settings.path("backend.redis.tls.ca_file")?;
-    tls.cert_file = settings.path("backend.redis.tls.cert_file")?;
-    tls.key_file = settings.path("backend.redis.tls.key_file")?;
-    // Someone who names a certificate does not expect plain text.
-    let names_a_file = tls != ClientTls::default();
-    tls.insecure_skip_verify =
-        settings.bool("backend.redis.tls.insecure_skip_verify")?.unwrap_or(false);
-    Ok(settings.bool("backend.redis.tls.enabled")?.unwrap_or(names_a_file).then_some(tls))
 }
 
 #[cfg(test)]
