@@ -33,3 +33,32 @@ python_env() {
         "$home/bin/pip" install --quiet --disable-pip-version-check "$@" &&
         echo "$*" >"$home/packages"
 }
+
+# unpack DIR PACKAGE...: puts the files of Debian packages under DIR. Installing them instead
+# would start their services, which listen on every interface.
+unpack() {
+    local home=$1 as_root=() package
+    shift
+    [ "$(cat "$home/packages" 2>/dev/null)" = "$*" ] && return
+    [ "$(id -u)" = 0 ] || as_root=(sudo)
+    rm -rf "$home" && mkdir -p "$home" &&
+        "${as_root[@]}" apt-get update -qq &&
+        (cd "$home" && apt-get download -qq -o APT::Sandbox::User="$(id -un)" "$@") || return
+    for package in "$home"/*.deb; do
+        dpkg-deb --extract "$package" "$home" && rm "$package" || return
+    done
+    echo "$*" >"$home/packages"
+}
+
+# node_env DIR PACKAGE@VERSION...: puts npm packages in DIR/node_modules, and runs none of their
+# install scripts.
+node_env() {
+    local home=$1
+    shift
+    [ "$(cat "$home/packages" 2>/dev/null)" = "$*" ] && return
+    need npm npm &&
+        rm -rf "$home" && mkdir -p "$home" &&
+        npm install --prefix "$home" --ignore-scripts --no-package-lock --no-audit --no-fund \
+            --no-update-notifier --loglevel error "$@" >/dev/null &&
+        echo "$*" >"$home/packages"
+}

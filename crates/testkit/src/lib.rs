@@ -12,6 +12,7 @@ pub mod ignite;
 pub mod memcached;
 mod ports;
 mod process;
+pub mod prometheus;
 mod proxy;
 pub mod redis;
 mod wait;
