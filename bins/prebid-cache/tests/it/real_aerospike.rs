@@ -81,6 +81,23 @@ fn default_ttl_seconds_caps_the_ttl() {
     }
 }
 
+#[test]
+#[ignore = "needs aerospike; see docs/backends/aerospike.md"]
+fn a_java_set_up_writes_javas_record() {
+    // That of `prebid_k` in no set.
+    const DIGEST: &str = "eaba9a9c5bc983d872de55b937e141c7147d3ef9";
+    let namespace = Namespace::any();
+    let cache = patient(&format!(
+        "spring.aerospike: {{host: '{}', namespace: {}, connect_timeout: 5000}}",
+        namespace.address, namespace.name
+    ));
+    namespace.remove(DIGEST);
+    assert_eq!(cache.put(&[keyed("k", "a")]), ["k"]);
+    let want = br#"{"id":"k","prefix":"prebid_","payload":{"type":"xml","key":"k","value":"a"},"expiry":300}"#;
+    assert_eq!(namespace.read(DIGEST).bins, [RawBin::string("cache", want)]);
+    assert_eq!(cache.get("k").summary(), (200, "a"));
+}
+
 mod own_server {
     use writeonce_testkit::aerospike::Aerospike;
 

@@ -91,3 +91,22 @@ fn https_with_a_signature() {
     assert_eq!(patient(&trusting(&own)).get("k").summary(), (200, "<a/>"));
     assert!(Cache::refuses(&trusting(&other)).contains("certificate"));
 }
+
+#[test]
+#[ignore = "needs ignite; scripts/test installs it"]
+fn a_java_set_up_shares_entries_with_javas_client() {
+    let node = Ignite::shared();
+    let port = node.thin_port();
+    let cache =
+        patient(&format!("spring.ignite: {{host: 127.0.0.1, port: {port}, cache-name: ads}}"));
+    assert_eq!(cache.put(&[keyed("k", "<é/>")]), ["k"]);
+    let theirs =
+        r#"{"id":"j","prefix":"prebid_","payload":{"type":"json","value":"[1]"},"expiry":300}"#;
+    let answers =
+        node.java_client("ads", &[&["get", "prebid_k"], &["create", "prebid_j", theirs, "300"]]);
+    assert_eq!(
+        answers[0],
+        r#"{"id":"k","prefix":"prebid_","payload":{"type":"xml","key":"k","value":"\u003cé/\u003e"},"expiry":300}"#
+    );
+    assert_eq!(cache.get("j").summary(), (200, "[1]"));
+}
