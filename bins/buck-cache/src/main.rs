@@ -27,7 +27,7 @@ async fn run(flags: Flags) -> Result<(), BoxError> {
         println!("ok: {}, with the {} backend", config.listen, config.backend.name());
         return Ok(());
     }
-    process::init_log_as(env!("CARGO_CRATE_NAME"), config.log_level, config.log_format);
+    process::init_log(env!("CARGO_CRATE_NAME"), config.log_level, config.log_format);
     config.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     serve::serve(config).await
 }

@@ -46,7 +46,8 @@ const SERVER: &[Setting] = &[
         "NNG's address, or off [default: tcp://0.0.0.0:9999]",
     ),
     setting("http", "HOST:PORT", &["server.bind"], "REST's address, or off [default: port 9877]"),
-    setting("metrics", "HOST:PORT", &["server.metrics"], "Serve Prometheus metrics there"),
+    setting("metrics", "HOST:PORT", &["server.metrics"], "Serve metrics and a status page there"),
+    setting("log-format", "FORMAT", &["server.log_format"], "text or json [default: text]"),
     setting("workers", "N", &["workers", "server.workers"], "Threads [default: one for each core]"),
     setting(
         "max-connections",

@@ -32,7 +32,7 @@ async fn run(flags: Flags, config: Result<Config>) -> Result<(), BoxError> {
         println!("ok: {config}");
         return Ok(());
     }
-    process::init_log(env!("CARGO_CRATE_NAME"), flags.log_level());
+    process::init_log(env!("CARGO_CRATE_NAME"), flags.log_level(), config.log_format);
     config.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     serve::serve(config).await
 }

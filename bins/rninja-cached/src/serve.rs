@@ -50,7 +50,7 @@ fn listen(config: Config, store: Arc<dyn ArtifactStore>) -> Result<Server, BoxEr
     if let Some(listener) = private {
         metrics::register(&registry, rninja.clone())?;
         tracing::info!("metrics listen on {}", listener.address());
-        admin.serve(&server, listener);
+        admin.with_traffic(rninja.traffic()).serve(&server, listener);
     }
     if let Some(listener) = nng {
         tracing::info!("NNG listens on tcp://{}, in plain TCP without TLS", listener.address());

@@ -11,7 +11,7 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{SignalKind, signal};
 use writeonce_core::{BoxError, describe};
 
-pub use self::log::{LOG_FORMATS, LOG_LEVELS, LevelFilter, LogFormat, init_log, init_log_as};
+pub use self::log::{LOG_FORMATS, LOG_LEVELS, LevelFilter, LogFormat, init_log};
 
 /// Runs a server's `main` on a new runtime, with as many open files as the system allows. An error
 /// goes to standard error after `name`, and makes the exit code 1.

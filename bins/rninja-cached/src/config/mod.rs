@@ -11,6 +11,7 @@ use std::time::Duration;
 use writeonce::rninja::RninjaConfig;
 use writeonce::{Backend, Result, Ttl};
 use writeonce_server::listen::Tls;
+use writeonce_server::process::{LOG_FORMATS, LogFormat};
 
 use self::access::Access;
 use self::addresses::Addresses;
@@ -26,6 +27,7 @@ pub(crate) struct Config {
     pub(crate) backend: Backend,
     pub(crate) gc_interval: Option<Duration>,
     pub(crate) rninja: RninjaConfig,
+    pub(crate) log_format: LogFormat,
     pub(crate) warnings: Vec<String>,
 }
 
@@ -38,6 +40,7 @@ impl Config {
         let Source { settings, .. } = &source;
         let workers = settings.integer(source.key("workers"), 0..=1024)?;
         let max_connections = settings.integer(source.key("max-connections"), 1..=10_000_000)?;
+        let log_format = settings.choice_in_any_case(source.key("log-format"), &LOG_FORMATS)?;
         let mut addresses = Addresses::read(&source)?;
         let Access { tokens, tls } = Access::read(&mut source, &mut addresses)?;
         rninja.tokens = tokens;
@@ -48,6 +51,7 @@ impl Config {
             max_connections,
             backend,
             gc_interval,
+            log_format: log_format.unwrap_or_default(),
             rninja,
             warnings: [source.settings.finish()?, source.warnings].concat(),
         })

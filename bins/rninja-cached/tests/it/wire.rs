@@ -103,4 +103,11 @@ fn metrics_count_requests_and_bytes() {
             assert!(page.text().contains(&format!("\nrninja_cached_{line}\n")), "{line}");
         }
     }
+    assert_eq!(cache.put("not-a-key", b"data"), 400);
+    let figures: serde_json::Value =
+        serde_json::from_slice(&call(port, "GET /dashboard.json", &[], b"").body).unwrap();
+    assert_eq!(
+        ["hits", "misses", "writes", "refusals"].map(|name| figures[name].as_u64()),
+        [2, 1, 1, 1].map(Some)
+    );
 }

@@ -1,6 +1,7 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 use std::task::{Context, Poll};
+use std::time::Instant;
 use std::{fmt, io};
 
 use http::Request;
@@ -8,6 +9,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use writeonce_core::Result;
 use writeonce_core::artifact::{ArtifactStore, Count, GcPolicy};
 use writeonce_server::http::{RequestBody, Response, ResponseFuture, Upload};
+use writeonce_server::measure::Traffic;
 
 use crate::cache::Cache;
 use crate::nng::Nng;
@@ -65,6 +67,11 @@ impl Rninja {
         Ok(Count { keys: removed.entries, bytes: removed.bytes })
     }
 
+    /// The counts behind the status page.
+    pub fn traffic(&self) -> Traffic {
+        self.0.cache.stats.traffic.clone()
+    }
+
     /// The counters of `/stats/detailed`, for a host's own metrics.
     pub fn counts(&self) -> Counts {
         self.0.cache.stats.counts()
@@ -82,7 +89,15 @@ impl<B: RequestBody> tower_service::Service<Request<B>> for Rninja {
 
     fn call(&mut self, request: Request<B>) -> ResponseFuture {
         let (service, (head, body)) = (self.clone(), request.into_parts());
-        Box::pin(async move { Ok(service.0.rest.answer(&head, Upload::new(body)).await) })
+        Box::pin(async move {
+            let started = Instant::now();
+            let response = service.0.rest.answer(&head, Upload::new(body)).await;
+            // A miss has been counted as one.
+            if let status @ (400..404 | 405..) = response.status().as_u16() {
+                service.0.cache.stats.count_error(status >= 500, started.elapsed());
+            }
+            Ok(response)
+        })
     }
 }
 

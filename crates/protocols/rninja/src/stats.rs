@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use writeonce_core::Clock;
+use writeonce_server::measure::{Outcome, Traffic};
 
 const RATE_SECONDS: u64 = 60;
 /// Latencies are those of this many of the latest operations.
@@ -30,6 +31,7 @@ pub(crate) struct Stats {
     clock: Arc<dyn Clock>,
     started: Duration,
     state: Mutex<State>,
+    pub(crate) traffic: Traffic,
 }
 
 #[derive(Clone, Default)]
@@ -65,7 +67,7 @@ pub(crate) struct Figures {
 
 impl Stats {
     pub(crate) fn new(clock: Arc<dyn Clock>) -> Self {
-        Self { started: clock.now(), clock, state: Mutex::default() }
+        Self { started: clock.now(), clock, state: Mutex::default(), traffic: Traffic::default() }
     }
 
     pub(crate) fn uptime_seconds(&self) -> u64 {
@@ -73,17 +75,26 @@ impl Stats {
     }
 
     pub(crate) fn count_get(&self, is_hit: bool, latency: Duration) {
+        self.traffic.record(if is_hit { Outcome::Hit } else { Outcome::Miss }, latency);
         let mut state = self.state.lock();
         state.gets.record(self.uptime_seconds(), latency);
         state.hits += u64::from(is_hit);
     }
 
     pub(crate) fn count_put(&self, latency: Duration) {
+        self.traffic.record(Outcome::Written, latency);
         self.state.lock().puts.record(self.uptime_seconds(), latency);
     }
 
-    pub(crate) fn count_delete(&self) {
+    pub(crate) fn count_delete(&self, latency: Duration) {
+        self.traffic.record(Outcome::Written, latency);
         self.state.lock().deletes += 1;
+    }
+
+    /// Only the status page shows these.
+    pub(crate) fn count_error(&self, is_servers_fault: bool, latency: Duration) {
+        self.traffic
+            .record(if is_servers_fault { Outcome::Failed } else { Outcome::Refused }, latency);
     }
 
     pub(crate) fn counts(&self) -> Counts {

@@ -39,7 +39,7 @@ type Probe = dyn Fn() -> BoxFuture<'static, Result<Option<Usage>>> + Send + Sync
 pub struct Console {
     name: Arc<str>,
     started: Instant,
-    traffic: Traffic,
+    pub(super) traffic: Traffic,
     probe: Arc<Probe>,
 }
 

@@ -58,6 +58,13 @@ impl Admin {
         self.connections.clone()
     }
 
+    /// Makes the status page show a protocol's own counts, in place of the calls on the store.
+    #[must_use]
+    pub fn with_traffic(mut self, traffic: Traffic) -> Self {
+        self.console.traffic = traffic;
+        self
+    }
+
     /// Serves the routes on `listener`.
     pub fn serve(self, server: &Server, listener: Listener) {
         server.serve_http(

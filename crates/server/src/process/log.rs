@@ -43,14 +43,9 @@ pub enum LogFormat {
     Json,
 }
 
-/// [`init_log_as`] text.
-pub fn init_log(binary: &str, level: LevelFilter) {
-    init_log_as(binary, level, LogFormat::Text);
-}
-
 /// Sends the log to standard output. `level` applies to writeonce and to the crate named `binary`.
 /// Other crates log warnings at most, since their debug lines can quote keys, values and passwords.
-pub fn init_log_as(binary: &str, level: LevelFilter, format: LogFormat) {
+pub fn init_log(binary: &str, level: LevelFilter, format: LogFormat) {
     let targets = Targets::new()
         .with_default(level.min(LevelFilter::WARN))
         .with_targets([("writeonce", level), (binary, level)]);

@@ -43,6 +43,7 @@ fn invalid(why: &'static str) -> Failure {
 }
 
 pub(super) async fn answer(cache: &Cache, body: &[u8]) -> Reply {
+    let started = Instant::now();
     let (code, message) = match async { perform(cache, admit(cache, body)?).await }.await {
         Ok(reply) => return reply,
         Err(Failure::Refused(code, why)) => (code, why.into()),
@@ -56,6 +57,7 @@ pub(super) async fn answer(cache: &Cache, body: &[u8]) -> Reply {
             (if is_full { Code::StorageFull } else { Code::ServerError }, error.to_string())
         }
     };
+    cache.stats.count_error(matches!(code, Code::ServerError), started.elapsed());
     tracing::debug!("an NNG request got {code:?}: {message}");
     Reply::Error { code, message }
 }

@@ -91,10 +91,11 @@ pub(super) async fn put(
 }
 
 pub(super) async fn delete(cache: &Cache, key: &str) -> Result<Response, Refusal> {
+    let started = Instant::now();
     if !cache.remove(&parse_key(key)?).await? {
         return Err(Refusal::NoEntry);
     }
-    cache.stats.count_delete();
+    cache.stats.count_delete(started.elapsed());
     Ok(reply::empty(StatusCode::NO_CONTENT))
 }
 
