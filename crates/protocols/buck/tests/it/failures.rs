@@ -7,7 +7,10 @@ use crate::support::{Artifact, Backend, Call, KIB, Site, Wire, assert_refused, k
 
 const PRIVATE: &str = "/private/path";
 
-const FAILURES: [(fn() -> Error, u16, &str); 4] = [
+/// An error, and the status and reason that it becomes.
+type Failure = (fn() -> Error, u16, &'static str);
+
+const FAILURES: [Failure; 4] = [
     (|| Error::Full(PRIVATE.into()), 507, "the store is full"),
     (|| Error::timeout(PRIVATE), 503, "the store did not answer in time"),
     (|| Error::unavailable(PRIVATE), 503, "the store is unavailable"),

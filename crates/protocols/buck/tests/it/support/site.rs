@@ -31,7 +31,7 @@ pub(crate) enum Backend {
 
 /// What outlives a restart.
 enum Medium {
-    Values { values: Arc<dyn Store>, _redis: Option<Redis> },
+    Values { values: Arc<dyn Store>, _redis: Option<Box<Redis>> },
     Directory { dir: TempDir, cap: Option<u64> },
 }
 
@@ -64,7 +64,7 @@ impl Medium {
                 let mut config = RedisConfig::new(Topology::Single(address));
                 config.connect_timeout = config.reply_timeout;
                 let values = Arc::new(RedisStore::connect(config).await.unwrap());
-                Self::Values { values, _redis: Some(redis) }
+                Self::Values { values, _redis: Some(redis.into()) }
             }
         }
     }
