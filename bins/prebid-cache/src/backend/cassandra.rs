@@ -3,15 +3,15 @@
 use std::str::FromStr;
 use std::time::Duration;
 
-use writeonce::cassandra::CassandraConfig;
+use writeonce::cassandra::{CassandraConfig, Consistency};
 use writeonce::config::Address;
 use writeonce::{Backend, Error, Result, Ttl};
 use writeonce_server::settings::Settings;
 
 use super::Chosen;
 
-const DEFAULT_TTL: &str = "backend.cassandra.default_ttl_seconds";
-const GO_TTL_CAP: i64 = 2400;
+const MAX_TTL: &str = "backend.cassandra.max_ttl_seconds";
+const GO_TTL_CAP: u64 = 2400;
 
 fn key(name: &str) -> String {
     format!("backend.cassandra.{name}")
@@ -25,8 +25,10 @@ pub(super) fn read(settings: &Settings) -> Result<Chosen> {
     config.password = settings.secret(&key("password"))?;
     config.tls = super::tls::read(settings, "backend.cassandra.tls", false)?;
     config.local_datacenter = settings.non_empty(&key("local_datacenter"))?;
-    config.consistency = level(settings, "consistency")?;
-    config.read_consistency = level(settings, "read_consistency")?;
+    // Go's levels by default. A quorum could cross data centres, where an old fleet's reads do not.
+    let (write, read) = (level(settings, "consistency")?, level(settings, "read_consistency")?);
+    config.consistency = write.or(Some(Consistency::LocalOne));
+    config.read_consistency = read.or(write.is_none().then_some(Consistency::One));
     config.serial_consistency =
         level(settings, "serial_consistency")?.unwrap_or(config.serial_consistency);
     for (name, limit) in [
@@ -38,10 +40,10 @@ pub(super) fn read(settings: &Settings) -> Result<Chosen> {
     // The fields that can be wrong by now are called as their keys are.
     config.validate().map_err(|why| Error::Config(key(&why.to_string())))?;
 
-    // Go never uses this key, so a low number in an old file must not start to cut lives short.
-    let asked = settings.integer(DEFAULT_TTL, i64::MIN..=i64::MAX)?.unwrap_or_default();
-    let cap = Ttl::from_secs(asked.max(GO_TTL_CAP).unsigned_abs());
-    let ttl_cap = cap.map(|cap| (DEFAULT_TTL, cap));
+    // Go reads this key and never uses it, so an old file's number must not start to count.
+    settings.integer(&key("default_ttl_seconds"), i64::MIN..=i64::MAX)?;
+    let cap = settings.integer(MAX_TTL, 0..=i64::MAX as u64)?.unwrap_or(GO_TTL_CAP);
+    let ttl_cap = Ttl::from_secs(cap).map(|cap| (MAX_TTL, cap));
     Ok(Chosen { ttl_cap, ..Chosen::new(Backend::Cassandra(config)) })
 }
 
@@ -64,7 +66,7 @@ fn level<T: FromStr<Err = Error>>(settings: &Settings, name: &str) -> Result<Opt
 
 #[cfg(test)]
 mod tests {
-    use writeonce::cassandra::{Consistency, SerialConsistency};
+    use writeonce::cassandra::SerialConsistency;
 
     use super::*;
     use crate::config::Config;
@@ -84,6 +86,8 @@ mod tests {
         assert_eq!(config.hosts, [Address::new("127.0.0.1", 9042)]);
         assert_eq!([config.keyspace, config.table], ["prebid", "cache"]);
         assert!(config.user.is_none() && config.tls.is_none());
+        let levels = [config.consistency, config.read_consistency];
+        assert_eq!(levels, [Consistency::LocalOne, Consistency::One].map(Some));
     }
 
     #[test]
@@ -113,14 +117,14 @@ mod tests {
     }
 
     #[test]
-    fn the_cap_of_go_can_be_raised_but_not_lowered() {
+    fn the_cap_of_go_moves_only_by_a_key_of_ours() {
         for (more, most, want) in [
             ("", 3600, 2400),
             ("", 300, 300),
             ("default_ttl_seconds: 60", 3600, 2400),
-            ("default_ttl_seconds: -1", 3600, 2400),
-            ("default_ttl_seconds: 3000", 3600, 3000),
-            ("default_ttl_seconds: 9000", 3600, 3600),
+            ("default_ttl_seconds: 3000", 3600, 2400),
+            ("max_ttl_seconds: 3000", 3600, 3000),
+            ("max_ttl_seconds: 0", 3600, 3600),
         ] {
             let file = yaml(&format!("hosts: a, keyspace: ads, {more}"))
                 + &format!("request_limits.max_ttl_seconds: {most}");

@@ -151,11 +151,7 @@ fn the_manuals_list_every_key() {
         include_str!("../../../../docs/prebid-cache-java.md"),
         include_str!("../../../../docs/monitoring.md"),
     ));
-    for text in [
-        "",
-        #[cfg(feature = "redis")]
-        "spring.redis.host: h",
-    ] {
+    for text in ["", if cfg!(feature = "redis") { "spring.redis.host: h" } else { "" }] {
         let settings = settings_of(text);
         Config::read(&settings).unwrap();
         let mut missing = settings.known_keys();
