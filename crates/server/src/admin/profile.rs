@@ -44,8 +44,18 @@ fn sample(time: Duration) -> Result<Vec<u8>, BoxError> {
     let builder = pprof::ProfilerGuardBuilder::default().frequency(HERTZ);
     let profiler = builder.blocklist(&UNSAFE_TO_SAMPLE).build()?;
     std::thread::sleep(time);
-    let profile = profiler.report().build()?.pprof()?;
+    let profile = profiler.report().frames_post_processor(drop_own_frames).build()?.pprof()?;
     let mut packed = GzEncoder::new(Vec::new(), flate2::Compression::fast());
     packed.write_all(&profile.encode_to_vec())?;
     Ok(packed.finish()?)
+}
+
+/// Where the unwinder was not inlined it tops every stack, and would be given all the time.
+fn drop_own_frames(stack: &mut pprof::Frames) {
+    let is_own = |symbol: &pprof::Symbol| {
+        let name = symbol.name();
+        ["backtrace::", "pprof::"].iter().any(|own| name.trim_start_matches('<').starts_with(own))
+    };
+    let own = stack.frames.iter().take_while(|inlined| inlined.iter().any(is_own)).count();
+    stack.frames.drain(..own);
 }
