@@ -17,6 +17,7 @@
  * @property {?Usage} usage
  *
  * @typedef {{now: Totals, before: Totals}} Step
+ * @typedef {{at: number, value: number}} Point
  * @typedef {object} Plot
  * @property {string} title
  * @property {(value: number) => string} show
@@ -25,7 +26,7 @@
  * @property {number} [top]
  */
 
-const POINTS = 180;
+const SPAN_MS = 180_000;
 const PACE_MS = 1000;
 const PATIENCE_MS = 3000;
 
@@ -34,11 +35,20 @@ const amount = new Intl.NumberFormat("en", { notation: "compact", maximumSignifi
 
 /** @type {(units: string[], step: number) => (value: number) => string} */
 const scaled = (units, step) => (value) => {
-  const power = Math.min(units.length - 1, Math.floor(Math.log(Math.max(value, 1)) / Math.log(step)));
-  return `${Number((value / step ** power).toPrecision(3))} ${units[power]}`;
+  const inUnit = (/** @type {number} */ power) => Number((value / step ** power).toPrecision(3));
+  const power = units.findIndex((_, index) => inUnit(index) < 1000 || index === units.length - 1);
+  return `${inUnit(power)} ${units[power]}`;
 };
 const size = scaled(["B", "KiB", "MiB", "GiB", "TiB"], 1024);
 const time = scaled(["ns", "µs", "ms", "s"], 1000);
+
+/** @type {(seconds: number) => string} */
+function age(seconds) {
+  const [minutes, hours, days] = [60, 3600, 86_400].map((unit) => Math.floor(seconds / unit));
+  if (days > 0) return `${days} d ${hours % 24} h`;
+  if (hours > 0) return `${hours} h ${minutes % 60} min`;
+  return minutes > 0 ? `${minutes} min` : `${Math.floor(seconds)} s`;
+}
 
 /** @type {(part: number, whole: number) => number} */
 const percent = (part, whole) => (100 * part) / whole;
@@ -94,22 +104,25 @@ const PLOTS = [
   {
     title: "Backend",
     show: time,
-    lines: { "to answer": ({ now }) => (now.backend_error ? NaN : now.backend_ms * 1e6) },
-    note: (now) => now.backend_error ?? "A gap is a time when it did not",
+    lines: { "to answer a check": ({ now }) => (now.backend_error ? NaN : now.backend_ms * 1e6) },
+    note: (now) => now.backend_error ?? "Checked once a second",
   },
 ];
 
 /** @type {(parent: ParentNode, selector: string) => Element} */
 const find = (parent, selector) => /** @type {Element} */ (parent.querySelector(selector));
 
-/** @type {(values: number[], top: number) => string} */
-function pathOf(values, top) {
-  const step = (/** @type {number} */ value, /** @type {number} */ index) => {
-    const point = `${POINTS - values.length + index} ${100 - percent(value, top)}`;
+/**
+ * Points are placed by their time, since a browser slows a hidden tab's timers.
+ * @type {(points: Point[], top: number, now: number) => string}
+ */
+function pathOf(points, top, now) {
+  const step = (/** @type {Point} */ { at, value }, /** @type {number} */ index) => {
+    const place = `${100 - percent(now - at, SPAN_MS)} ${100 - percent(value, top)}`;
     // A move with a line of no length draws a lone point as a dot.
-    return Number.isFinite(values[index - 1]) ? `L${point}` : `M${point}h0`;
+    return Number.isFinite(points[index - 1]?.value) ? `L${place}` : `M${place}h0`;
   };
-  return values.map((value, index) => (Number.isFinite(value) ? step(value, index) : "")).join("");
+  return points.map((point, index) => (Number.isFinite(point.value) ? step(point, index) : "")).join("");
 }
 
 /**
@@ -123,17 +136,19 @@ function mount(plot) {
   const lines = Object.entries(plot.lines).map(([label, read], index) => {
     const figure = find(card, ".values").appendChild(document.createElement("span"));
     figure.dataset.label = label;
-    return { read, figure, path: card.querySelectorAll("path")[index], values: /** @type {number[]} */ ([]) };
+    return { read, figure, path: card.querySelectorAll("path")[index], points: /** @type {Point[]} */ ([]) };
   });
   return (step) => {
+    const at = Date.now();
     for (const line of lines) {
       const value = step ? line.read(step) : NaN;
-      line.values = [...line.values, value].slice(-POINTS);
+      line.points = [...line.points.filter((point) => point.at <= at && at - point.at < SPAN_MS), { at, value }];
       line.figure.textContent = Number.isFinite(value) ? plot.show(value) : "–";
     }
-    const top = plot.top ?? Math.max(0, ...lines.flatMap((line) => line.values).filter(Number.isFinite));
-    find(card, ".top").textContent = plot.show(top);
-    lines.forEach((line) => line.path.setAttribute("d", pathOf(line.values, top || 1)));
+    const values = lines.flatMap((line) => line.points.map(({ value }) => value)).filter(Number.isFinite);
+    const top = plot.top ?? Math.max(0, ...values);
+    find(card, ".top").textContent = top > 0 ? plot.show(top) : "";
+    lines.forEach((line) => line.path.setAttribute("d", pathOf(line.points, top || 1, at)));
     if (step) find(card, ".note").textContent = plot.note(step.now);
   };
 }
@@ -146,9 +161,8 @@ function showHeader(now) {
   health.classList.toggle("bad", Boolean(trouble));
   find(document, "main").classList.toggle("stale", !now);
   if (!now) return;
-  const minutes = Math.floor(now.uptime_seconds / 60);
   document.title = find(document, "#name").textContent = now.name;
-  find(document, "#about").textContent = `${now.version}, up ${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+  find(document, "#about").textContent = `${now.version}, up ${age(now.uptime_seconds)}`;
 }
 
 /** @type {() => Promise<?Totals>} */
