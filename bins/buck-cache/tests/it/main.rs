@@ -3,6 +3,7 @@
 mod access;
 mod harness;
 mod real_curl;
+mod real_promtool;
 #[cfg(feature = "redis")]
 mod real_redis;
 mod startup;

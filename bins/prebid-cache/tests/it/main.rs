@@ -11,12 +11,18 @@ mod metrics;
 mod on_store;
 #[cfg(feature = "aerospike")]
 mod real_aerospike;
+mod real_carbon;
 #[cfg(feature = "cassandra")]
 mod real_cassandra;
+#[cfg(feature = "redis")]
+mod real_chromium;
 #[cfg(feature = "ignite")]
 mod real_ignite;
+mod real_influxdb;
 #[cfg(feature = "memcached")]
 mod real_memcached;
+mod real_pprof;
+mod real_promtool;
 #[cfg(feature = "redis")]
 mod real_redis;
 #[cfg(feature = "redis")]
