@@ -93,7 +93,7 @@ const PLOTS = [
     title: "Size",
     show: size,
     lines: { stored: ({ now }) => now.usage?.bytes ?? NaN },
-    note: ofUsage((usage) => `${amount(usage.entries)} entries, ${usage.max_bytes ? `room for ${size(usage.max_bytes)}` : "no cap"}`),
+    note: ofUsage((usage) => `${amount(usage.entries)} entries${usage.max_bytes ? `, room for ${size(usage.max_bytes)}` : ""}`),
   },
   {
     title: "Evictions a second",
