@@ -6,6 +6,7 @@ mod nng;
 mod on_store;
 mod real_curl;
 mod real_nng;
+mod real_promtool;
 #[cfg(feature = "redis")]
 mod real_redis;
 mod real_schemathesis;
