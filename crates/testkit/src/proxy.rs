@@ -16,6 +16,9 @@ pub enum Fault {
     /// Close the connection in place of the reply to the next request that holds these bytes. The
     /// server has then acted and the client cannot know. The fault then clears itself.
     LoseReplyTo(Vec<u8>),
+    /// Leave out the next reply that holds these bytes and keep the connection, as only a faulty
+    /// proxy does. The fault then clears itself.
+    Swallow(Vec<u8>),
 }
 
 /// A loopback TCP proxy in front of a server.
@@ -100,30 +103,43 @@ fn join(shared: &Arc<Shared>, client: TcpStream, server: TcpStream) {
     let (state, doom) = (shared.clone(), doomed.clone());
     pump(copy(&client), copy(&server), move |request| {
         let mut fault = state.fault.lock().unwrap();
-        if matches!(&*fault, Fault::LoseReplyTo(mark) if request.windows(mark.len()).any(|w| w == mark))
-        {
+        if matches!(&*fault, Fault::LoseReplyTo(mark) if holds(request, mark)) {
             *fault = Fault::None;
             doom.store(true, Ordering::SeqCst);
         }
-        true
+        Some(request)
     });
 
     let state = shared.clone();
-    pump(server, client, move |_| {
+    pump(server, client, move |reply| {
         while *state.fault.lock().unwrap() == Fault::Stall {
             std::thread::sleep(Duration::from_millis(5));
         }
-        !doomed.load(Ordering::SeqCst)
+        let mut fault = state.fault.lock().unwrap();
+        if matches!(&*fault, Fault::Swallow(mark) if holds(reply, mark)) {
+            *fault = Fault::None;
+            return Some(&[]);
+        }
+        (!doomed.load(Ordering::SeqCst)).then_some(reply)
     });
 }
 
-/// Copies on a thread of its own until either side closes or `pass` says no, then closes both.
-fn pump(mut from: TcpStream, mut to: TcpStream, pass: impl Fn(&[u8]) -> bool + Send + 'static) {
+fn holds(bytes: &[u8], mark: &[u8]) -> bool {
+    bytes.windows(mark.len()).any(|window| window == mark)
+}
+
+/// Copies what `pass` gives, on a thread of its own, until that is `None` or either side closes.
+/// Then it closes both.
+fn pump(
+    mut from: TcpStream,
+    mut to: TcpStream,
+    pass: impl Fn(&[u8]) -> Option<&[u8]> + Send + 'static,
+) {
     let _ = to.set_nodelay(true);
     std::thread::spawn(move || {
         let mut buffer = vec![0; 64 << 10];
         while let Ok(count @ 1..) = from.read(&mut buffer) {
-            if !pass(&buffer[..count]) || to.write_all(&buffer[..count]).is_err() {
+            if pass(&buffer[..count]).is_none_or(|bytes| to.write_all(bytes).is_err()) {
                 break;
             }
         }

@@ -12,7 +12,7 @@ use tokio::time::{sleep, timeout};
 use writeonce_core::config::Address;
 use writeonce_core::{Error, Result};
 
-use crate::command::Command;
+use crate::command::{Command, accept};
 use crate::dial::Dialer;
 use crate::error::at;
 use crate::node::Node;
@@ -133,7 +133,7 @@ impl Cluster {
                     if let Some(Redirect { to, asking }) = Redirect::parse(&reply, &node.address) {
                         assign(&mut redirected, &self.node(&to), asking, place);
                     } else {
-                        commands[place].accept(&reply, &node.address)?;
+                        accept(&reply, &node.address)?;
                         replies[place] = reply;
                     }
                 }

@@ -61,24 +61,27 @@ impl Command {
         }
     }
 
-    /// Passes a reply that is one of this command's results, and makes an error of any other.
-    pub(crate) fn accept(&self, reply: &Value, from: &Address) -> Result<()> {
-        match (self, reply) {
-            (_, Value::ServerError(_)) => Err(rejected(from, reply)),
-            (Self::Get(_), Value::BulkString(_) | Value::Nil)
-            | (Self::Set(..), Value::Okay)
-            | (Self::Set(_, WriteMode::Create), Value::Nil)
-            | (Self::Delete(_), Value::Int(_))
-            | (Self::Other(_), _) => Ok(()),
-            _ => Err(rejected(from, reply)),
-        }
+    /// Whether Redis can give this reply to this command.
+    pub(crate) fn can_get(&self, reply: &Value) -> bool {
+        matches!(
+            (self, reply),
+            (_, Value::ServerError(_))
+                | (Self::Get(_), Value::BulkString(_) | Value::Nil)
+                | (Self::Set(..), Value::Okay)
+                | (Self::Set(_, WriteMode::Create), Value::Nil)
+                | (Self::Delete(_), Value::Int(_))
+                | (Self::Other(_), _)
+        )
     }
+}
+
+/// Passes a reply that is a result, and makes an error of a server's refusal.
+pub(crate) fn accept(reply: &Value, from: &Address) -> Result<()> {
+    if matches!(reply, Value::ServerError(_)) { Err(rejected(from, reply)) } else { Ok(()) }
 }
 
 /// Converts a reply. The client's own message is dropped, since it quotes the reply.
 pub(crate) fn parse<T: FromRedisValue>(reply: Value, from: &Address) -> Result<T> {
-    if matches!(reply, Value::ServerError(_)) {
-        return Err(rejected(from, &reply));
-    }
+    accept(&reply, from)?;
     T::from_redis_value(reply).map_err(|_| rejected(from, &Value::Nil))
 }

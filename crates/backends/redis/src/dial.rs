@@ -18,7 +18,7 @@ use rustls::crypto::CryptoProvider;
 use writeonce_core::config::{Address, ClientTls, Secret, read_text};
 use writeonce_core::{Result, describe};
 
-use crate::error::{Failure, without_arguments, wording};
+use crate::error::{Failure, OUT_OF_STEP, without_arguments, wording};
 use crate::{RedisConfig, Sentinels, Topology};
 
 /// How to connect to any server of one kind.
@@ -47,6 +47,8 @@ pub(crate) enum Health {
     /// It answers with this error.
     Refusing(String),
     Broken(String),
+    /// A reply was that of another command, so one was lost or doubled on the way.
+    OutOfStep,
 }
 
 impl Dialer {
@@ -75,6 +77,7 @@ impl Dialer {
             match check(connection.clone(), self.masters_only).await {
                 Health::Good => Ok(connection),
                 Health::Demoted => Err(Failure::Unsent("it is not a master".into())),
+                Health::OutOfStep => Err(Failure::Unsent(OUT_OF_STEP.into())),
                 Health::Refusing(cause) | Health::Broken(cause) => Err(Failure::Unsent(cause)),
             }
         };
@@ -155,7 +158,8 @@ pub(crate) async fn check(mut connection: MultiplexedConnection, masters_only: b
             Some(Value::BulkString(name)) if name == b"master" => Health::Good,
             _ => Health::Demoted,
         },
-        Ok(_) => Health::Good,
+        Ok(Value::SimpleString(_)) => Health::Good,
+        Ok(_) => Health::OutOfStep,
     }
 }
 

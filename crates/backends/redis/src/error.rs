@@ -2,6 +2,8 @@ use deadpool_redis::redis::{ServerError, Value};
 use writeonce_core::Error;
 use writeonce_core::config::Address;
 
+pub(crate) const OUT_OF_STEP: &str = "the reply does not fit the command";
+
 /// Why commands got no reply. It is text, so that every caller of one write can have a copy.
 #[derive(Clone, Debug)]
 pub(crate) enum Failure {
@@ -38,7 +40,7 @@ pub(crate) fn wording(error: &ServerError) -> String {
 /// The error for a reply that is not one of its command's results.
 pub(crate) fn rejected(address: &Address, reply: &Value) -> Error {
     let Value::ServerError(error) = reply else {
-        return Error::backend(at(address, "the reply does not fit the command"));
+        return Error::backend(at(address, OUT_OF_STEP));
     };
     let cause = at(address, &wording(error));
     match error.code() {

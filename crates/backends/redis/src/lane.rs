@@ -18,7 +18,7 @@ use writeonce_core::config::Address;
 
 use crate::command::Command;
 use crate::dial::{Dialer, Health, cause, check};
-use crate::error::Failure;
+use crate::error::{Failure, OUT_OF_STEP};
 
 /// Calls that may wait to be sent. More are refused.
 const MAX_QUEUED_CALLS: usize = 16_384;
@@ -62,7 +62,9 @@ impl Lane {
                 TrySendError::Closed(_) => "the runtime that opened the store has stopped".into(),
             })
         })?;
-        replies.await.unwrap_or(Err(Failure::Silent("no reply within reply_timeout")))
+        let given_up =
+            Failure::Silent("no reply within reply_timeout, or none that can be trusted");
+        replies.await.unwrap_or(Err(given_up))
     }
 }
 
@@ -84,7 +86,7 @@ async fn run(address: Address, dialer: Arc<Dialer>, mut queue: mpsc::Receiver<Ca
     }
 }
 
-/// Uses `connection` until it is broken, silent or demoted, or the lane is dropped.
+/// Uses `connection` until it is broken, out of step, silent or demoted, or the lane is dropped.
 async fn serve(
     connection: MultiplexedConnection,
     dialer: &Dialer,
@@ -105,6 +107,8 @@ async fn serve(
             biased;
             Some(health) = in_flight.next() => match health {
                 Health::Broken(_) => break,
+                // The replies that are still due would go to the wrong callers too.
+                Health::OutOfStep => return,
                 health => {
                     quiet_ticks = 0;
                     demoted |= matches!(health, Health::Demoted);
@@ -161,6 +165,11 @@ async fn exchange(mut connection: MultiplexedConnection, calls: Vec<Call>) -> He
             return Health::Broken(cause(&error));
         }
     };
+    let commands = calls.iter().flat_map(|call| call.commands.iter());
+    if commands.zip(&replies).any(|(command, reply)| !command.can_get(reply)) {
+        fail(calls, &Failure::Broken(OUT_OF_STEP.into()));
+        return Health::OutOfStep;
+    }
     let read_only =
         |reply: &Value| matches!(reply, Value::ServerError(e) if e.code() == "READONLY");
     let health = if replies.iter().any(read_only) { Health::Demoted } else { Health::Good };

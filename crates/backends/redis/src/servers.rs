@@ -9,7 +9,7 @@ use writeonce_core::{Error, Result, describe};
 
 use crate::Topology;
 use crate::cluster::Cluster;
-use crate::command::Command;
+use crate::command::{Command, accept};
 use crate::dial::Dialer;
 use crate::error::at;
 use crate::node::Node;
@@ -55,7 +55,7 @@ impl Servers {
         }
     }
 
-    /// Runs one or more commands. Each reply is one that [`Command::accept`] has passed.
+    /// Runs one or more commands. Each reply is one that [`accept`] has passed.
     pub(crate) async fn run(&self, commands: Arc<[Command]>) -> Result<Vec<Value>> {
         let node = match self {
             Self::Single(node) => node,
@@ -64,9 +64,7 @@ impl Servers {
             Self::Sentinel(group) => &group.master(),
         };
         let replies = node.send(&commands).await?;
-        for (command, reply) in commands.iter().zip(&replies) {
-            command.accept(reply, &node.address)?;
-        }
+        replies.iter().try_for_each(|reply| accept(reply, &node.address))?;
         Ok(replies)
     }
 

@@ -82,6 +82,28 @@ fn a_write_whose_reply_is_lost_is_no_duplicate_and_no_miss() {
 
 #[test]
 #[ignore = "needs redis; run scripts/test"]
+fn a_reply_that_does_not_fit_its_command_ends_the_connection() {
+    let redis = Redis::start();
+    let proxy = Proxy::start(redis.port());
+    let client = through(&proxy);
+    redis.set("first", b"swallowed");
+    proxy.set(Fault::Swallow("swallowed".into()));
+    let store = client.store.clone();
+    let read = client.runtime.spawn(async move { store.get(&key("first")).await });
+    eventually("the reply is swallowed", || proxy.fault() == Fault::None);
+    // The read gets this write's reply, unless the connection has been given up for its silence.
+    assert_ne!(client.create("second", "value").ok(), Some(PutOutcome::AlreadyExists));
+    let read = client.runtime.block_on(read).unwrap();
+    assert!(
+        read.as_ref().is_ok_and(|value| value.as_deref() == Some(b"swallowed"))
+            || matches!(read, Err(Error::Timeout(_))),
+        "{read:?}"
+    );
+    client.assert_works("third");
+}
+
+#[test]
+#[ignore = "needs redis; run scripts/test"]
 fn a_connection_that_stays_silent_is_replaced_though_callers_give_up() {
     let redis = Redis::start();
     let client = Client::open(&format!("{}?connections=1", redis.url()));
