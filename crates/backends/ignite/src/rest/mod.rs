@@ -1,14 +1,17 @@
 //! The REST API.
 //!
-//! Prebid Cache Go sends these commands as a `GET`, whose URL Jetty limits to 8 KiB. A `POST` of
-//! the same arguments holds more, keeps values out of access logs, and is not repeated by proxies.
+//! A command is a `GET`, as Prebid Cache Go sends it, so whatever stands in front of a host's Ignite
+//! lets it through. What Go cannot send is a `POST` of the same arguments: a command too long for
+//! Jetty's limit on a request's head, and a password or session token, which a URL would leak.
 
 mod codec;
 mod connector;
 
 use form_urlencoded::byte_serialize;
-use http::header::{ACCEPT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, HOST, TRANSFER_ENCODING};
-use http::{HeaderMap, HeaderName, HeaderValue, Request, StatusCode};
+use http::header::{
+    ACCEPT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, HOST, TRANSFER_ENCODING, USER_AGENT,
+};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, Request, StatusCode};
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
 use hyper_util::client::legacy::Client;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
@@ -25,6 +28,10 @@ use crate::failure::{Failure, Kind};
 
 /// JSON writes a byte in at most twice the room that a form does.
 const MAX_REPLY_BYTES: usize = 2 * MAX_VALUE_BYTES + 4096;
+/// What a URL and the configured headers may take. Jetty allows a head 8 KiB, and proxies add to it.
+const MAX_HEAD_BYTES: usize = 7 << 10;
+const FORM_TYPE: HeaderValue =
+    HeaderValue::from_static("application/x-www-form-urlencoded; charset=UTF-8");
 
 pub(crate) struct Rest {
     client: Client<Connector, Full<Bytes>>,
@@ -32,6 +39,8 @@ pub(crate) struct Rest {
     /// The URL, up to the name of the command.
     url: String,
     headers: HeaderMap,
+    /// The longest command that fits in a URL.
+    max_query_bytes: usize,
     max_form_bytes: usize,
     slots: Semaphore,
     login: Option<(String, Secret)>,
@@ -56,8 +65,8 @@ pub(crate) fn headers(given: &[(String, Secret)]) -> Result<HeaderMap> {
             headers.append(name, value);
         }
     }
-    let form = HeaderValue::from_static("application/x-www-form-urlencoded; charset=UTF-8");
-    headers.insert(CONTENT_TYPE, form);
+    // Gateways refuse a request that has none.
+    headers.entry(USER_AGENT).or_insert(HeaderValue::from_static("writeonce"));
     Ok(headers)
 }
 
@@ -76,11 +85,15 @@ impl Rest {
             .build(connector);
         let scheme = if config.tls.is_some() { "https" } else { "http" };
         let cache: String = byte_serialize(config.cache.as_bytes()).collect();
+        let url = format!("{scheme}://{address}/ignite?cacheName={cache}&cmd=");
+        let headers = headers(&config.headers)?;
+        let lines = headers.iter().map(|(name, value)| name.as_str().len() + value.len() + 4);
         Ok(Self {
             client,
+            max_query_bytes: MAX_HEAD_BYTES.saturating_sub(url.len() + lines.sum::<usize>()),
             address: address.clone(),
-            url: format!("{scheme}://{address}/ignite?cacheName={cache}&cmd="),
-            headers: headers(&config.headers)?,
+            url,
+            headers,
             max_form_bytes: config.max_form_bytes,
             slots: Semaphore::new(config.max_connections),
             login: config.login(),
@@ -111,24 +124,41 @@ impl Rest {
         }
         let form =
             Form::default().with("ignite.login", user).with("ignite.password", password.expose());
-        let reply = Reply::parse(&self.post("authenticate", form).await?, None)?;
+        let reply = Reply::parse(&self.exchange(self.post("authenticate", form)?).await?, None)?;
         Ok(session.insert(reply.session_token.unwrap_or_default()).clone())
     }
 
     async fn send(&self, command: Command<'_>, token: &str) -> Result<Answer, Failure> {
-        let (name, mut form) = codec::encode(command);
-        if !token.is_empty() {
-            form = form.with("sessionToken", token);
-        }
-        Reply::parse(&self.post(name, form).await?, Some(command))?.answer(command)
+        let (name, form) = codec::encode(command);
+        let request = if !token.is_empty() {
+            self.post(name, form.with("sessionToken", token))
+        } else if name.len() + form.0.len() > self.max_query_bytes {
+            self.post(name, form)
+        } else {
+            let joint = if form.0.is_empty() { "" } else { "&" };
+            self.request(&[name, joint, &form.0].concat())
+        };
+        Reply::parse(&self.exchange(request?).await?, Some(command))?.answer(command)
+    }
+
+    /// A `GET` of the URL that ends in `command`.
+    fn request(&self, command: &str) -> Result<Request<Full<Bytes>>, Failure> {
+        let mut request = Request::get([&self.url, command].concat())
+            .body(Full::default())
+            .map_err(|why| Failure::new(Kind::Other, describe(&why)))?;
+        *request.headers_mut() = self.headers.clone();
+        Ok(request)
+    }
+
+    fn post(&self, name: &str, form: Form) -> Result<Request<Full<Bytes>>, Failure> {
+        let mut request = self.request(name)?.map(|_| Full::from(form.0));
+        *request.method_mut() = Method::POST;
+        request.headers_mut().insert(CONTENT_TYPE, FORM_TYPE);
+        Ok(request)
     }
 
     /// Dropping this closes its connection, so that nobody else gets the reply.
-    async fn post(&self, name: &str, form: Form) -> Result<Bytes, Failure> {
-        let mut request = Request::post([&self.url, name].concat())
-            .body(Full::from(form.0))
-            .map_err(|why| Failure::new(Kind::Other, describe(&why)))?;
-        *request.headers_mut() = self.headers.clone();
+    async fn exchange(&self, request: Request<Full<Bytes>>) -> Result<Bytes, Failure> {
         let _slot = self.slots.acquire().await;
         let response = self.client.request(request).await.map_err(|error| {
             let kind = if error.is_connect() { Kind::Unavailable } else { Kind::Broken };
@@ -152,6 +182,7 @@ fn bad_status(status: StatusCode) -> Failure {
     let (kind, hint) = match status.as_u16() {
         400 | 413 => (Kind::Other, "; is max_form_bytes above the server's limit?"),
         401 => (Kind::Other, "; is X-Signature or Authorization missing from headers?"),
+        405 | 501 => (Kind::Other, "; a login or a value over 7 KiB needs POST to be allowed"),
         502..=504 => (Kind::Unavailable, ""),
         _ => (Kind::Other, ""),
     };

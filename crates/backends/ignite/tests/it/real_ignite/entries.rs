@@ -2,6 +2,7 @@
 
 use writeonce_core::{Error, PutOutcome, Store, describe};
 use writeonce_testkit::ignite::Ignite;
+use writeonce_testkit::{Fault, Proxy};
 
 use super::shared;
 use crate::client::{Client, Wire, config};
@@ -22,6 +23,23 @@ fn entries_are_those_of_gos_requests() {
         assert_eq!(node.run(&put), "true");
         assert_eq!(client.create(&theirs, "other").unwrap(), PutOutcome::AlreadyExists);
         assert_eq!(client.get(&theirs).unwrap().unwrap(), "json\"é\"");
+    }
+}
+
+#[test]
+#[ignore = "needs ignite; scripts/test installs it"]
+fn a_command_is_gos_get_while_it_fits_and_a_post_after_that() {
+    let proxy = Proxy::start(Ignite::shared().rest_port());
+    let client = Client::open(&Wire::Rest.url(proxy.port(), "ads"));
+    for (name, length, start) in [
+        ("short", 6900, "GET /ignite?cacheName=ads&cmd=putifabs&exp=3600000&key=short&val=xxx"),
+        ("long", 7200, "POST /ignite?cacheName=ads&cmd=putifabs HTTP/1.1"),
+    ] {
+        // The fault clears itself only when it has seen these bytes.
+        proxy.set(Fault::LoseReplyTo(start.into()));
+        client.create(name, &"x".repeat(length)).unwrap_err();
+        assert_eq!(proxy.fault(), Fault::None, "{name}");
+        assert_eq!(client.get(name).unwrap().unwrap().len(), length);
     }
 }
 
