@@ -84,7 +84,7 @@ impl Settings {
         }
     }
 
-    fn above_files(&self, key: &str) -> Result<Option<Value>> {
+    pub(super) fn above_files(&self, key: &str) -> Result<Option<Value>> {
         if let Some((_, text)) = self.flags.get(&self.relaxed.canonical(key)) {
             return Ok(Some(Value::Text(text.clone())));
         }

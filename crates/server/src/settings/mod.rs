@@ -183,7 +183,13 @@ impl Settings {
         let pairs = match self.lookup(key)? {
             Some(value) => value.to_pairs(),
             None => {
-                self.under(key).map(|(name, value)| Some((name.into(), value.to_text()?))).collect()
+                let mut pairs = Vec::new();
+                for (name, in_file) in self.under(key) {
+                    let given = self.above_files(&format!("{key}.{name}"))?;
+                    let text = given.as_ref().unwrap_or(in_file).to_text();
+                    pairs.push(text.map(|text| (name.into(), text)));
+                }
+                pairs.into_iter().collect()
             }
         };
         pairs.ok_or_else(|| self.error(key, format!("must be {ALLOWED}")))

@@ -98,6 +98,14 @@ fn lists_and_maps_have_several_spellings() {
 }
 
 #[test]
+fn a_variable_replaces_one_entry_of_a_map() {
+    let settings = load("c.yaml", "k: {x-a: old, b: kept}", &[("APP_K_X_A", "new")]).unwrap();
+    let want = [("b".into(), "kept".into()), ("x-a".into(), "new".into())];
+    assert_eq!(settings.map("k").unwrap(), want);
+    assert_eq!(settings.finish().unwrap(), [""; 0]);
+}
+
+#[test]
 fn every_spelling_of_a_key_reads_alike() {
     for (name, text) in [
         ("c.yaml", "A:\n  B_c: 7"),
