@@ -43,6 +43,8 @@ pub(crate) async fn get(cache: &Cache, head: &Parts) -> Result<Response, Refusal
     };
     let found = match found {
         Ok(Some(stored)) if java.is_some() => unwrap(&stored),
+        // No put stores nothing, and Go takes this for a miss on Ignite.
+        Ok(Some(stored)) if stored.is_empty() => Found::Nothing,
         Ok(Some(stored)) => stored::decode(stored).map_or(Found::Damaged, Found::Value),
         // No put can have stored a key that the store cannot carry, or that is not text.
         Ok(None) | Err(Error::InvalidKey { .. }) => Found::Nothing,
