@@ -92,8 +92,9 @@ impl<B: RequestBody> tower_service::Service<Request<B>> for Rninja {
         Box::pin(async move {
             let started = Instant::now();
             let response = service.0.rest.answer(&head, Upload::new(body)).await;
+            let status = response.status().as_u16();
             // A miss has been counted as one.
-            if let status @ (400..404 | 405..) = response.status().as_u16() {
+            if status >= 400 && status != 404 {
                 service.0.cache.stats.count_error(status >= 500, started.elapsed());
             }
             Ok(response)
