@@ -1,5 +1,7 @@
 //! The log, one line to an event.
 
+mod outlet;
+
 use std::fmt;
 
 use tracing::field::{Field, Visit};
@@ -13,8 +15,10 @@ use tracing_subscriber::registry::LookupSpan;
 
 pub use tracing::level_filters::LevelFilter;
 
+use self::outlet::Outlet;
+
 /// The names of the log levels.
-pub const LOG_LEVELS: [(&str, LevelFilter); 9] = [
+pub const LOG_LEVELS: [(&str, LevelFilter); 10] = [
     ("trace", LevelFilter::TRACE),
     ("debug", LevelFilter::DEBUG),
     ("info", LevelFilter::INFO),
@@ -25,6 +29,7 @@ pub const LOG_LEVELS: [(&str, LevelFilter); 9] = [
     ("off", LevelFilter::OFF),
     ("fatal", LevelFilter::OFF),
     ("panic", LevelFilter::OFF),
+    ("all", LevelFilter::TRACE),
 ];
 
 /// The names of the log formats.
@@ -45,11 +50,13 @@ pub enum LogFormat {
 
 /// Sends the log to standard output. `level` applies to writeonce and to the crate named `binary`.
 /// Other crates log warnings at most, since their debug lines can quote keys, values and passwords.
+/// If the output is not read, lines are dropped rather than waited for.
 pub fn init_log(binary: &str, level: LevelFilter, format: LogFormat) {
     let targets = Targets::new()
         .with_default(level.min(LevelFilter::WARN))
         .with_targets([("writeonce", level), (binary, level)]);
     let lines = tracing_subscriber::fmt::layer().event_format(format).log_internal_errors(false);
+    let lines = lines.with_writer(Outlet::start(std::io::stdout()));
     // A host that already chose a subscriber keeps it.
     let _ = tracing::subscriber::set_global_default(
         tracing_subscriber::registry().with(lines).with(targets),

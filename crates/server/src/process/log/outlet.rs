@@ -1,0 +1,107 @@
+//! Where the log's lines go, so that a reader that stalls cannot stall the server.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::{Condvar, Mutex, MutexGuard};
+
+/// How long a line is waited for. While the output keeps up, a line is out before its caller goes
+/// on, so an exit or a crash loses none.
+const PATIENCE: Duration = Duration::from_millis(250);
+const MAX_QUEUED_BYTES: usize = 1 << 20;
+
+/// Each write is one line.
+#[derive(Default)]
+pub(super) struct Outlet {
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+#[derive(Default)]
+struct State {
+    queue: Vec<u8>,
+    lines_queued: u64,
+    lines_written: u64,
+    lines_dropped: u64,
+    /// Nobody waits until the output has caught up.
+    is_stalled: bool,
+}
+
+impl Outlet {
+    pub(super) fn start(output: impl Write + Send + 'static) -> Arc<Self> {
+        let outlet = Arc::new(Self::default());
+        let own = outlet.clone();
+        std::thread::spawn(move || own.pour_into(output));
+        outlet
+    }
+
+    fn pour_into(&self, mut output: impl Write) {
+        let mut state = self.state.lock();
+        loop {
+            self.changed.wait_while(&mut state, |state| state.queue.is_empty());
+            let (lines, count) = (std::mem::take(&mut state.queue), state.lines_queued);
+            // A closed output is no reason not to serve.
+            let _ = MutexGuard::unlocked(&mut state, || output.write_all(&lines));
+            state.lines_written = count;
+            self.changed.notify_all();
+            if state.queue.is_empty() {
+                let dropped = std::mem::take(&mut state.lines_dropped);
+                if dropped > 0 {
+                    // Still stalled, so this thread does not wait for itself.
+                    state.is_stalled = true;
+                    MutexGuard::unlocked(&mut state, || {
+                        tracing::warn!("{dropped} lines were dropped while the log was not read");
+                    });
+                }
+                state.is_stalled = false;
+            }
+        }
+    }
+}
+
+impl Write for &Outlet {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        let mut state = self.state.lock();
+        if state.queue.len() >= MAX_QUEUED_BYTES {
+            state.lines_dropped += 1;
+            return Ok(line.len());
+        }
+        state.queue.extend_from_slice(line);
+        state.lines_queued += 1;
+        self.changed.notify_all();
+        let own = state.lines_queued;
+        let is_due = |state: &mut State| state.lines_written < own && !state.is_stalled;
+        if self.changed.wait_while_for(&mut state, is_due, PATIENCE).timed_out() {
+            state.is_stalled = true;
+        }
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{BufRead, BufReader};
+
+    use super::*;
+
+    #[test]
+    fn an_unread_output_costs_whole_lines_and_no_caller() {
+        let (reader, writer) = io::pipe().unwrap();
+        let (outlet, line) = (Outlet::start(writer), format!("{}\n", "x".repeat(999)));
+        (0..10_000).for_each(|_| (&*outlet).write_all(line.as_bytes()).unwrap());
+        let state = outlet.state.lock();
+        let (kept, dropped) = (state.lines_queued, state.lines_dropped);
+        drop(state);
+        assert!(kept > 1000 && kept < 3000 && kept + dropped == 10_000, "{kept} {dropped}");
+
+        let mut lines = BufReader::new(reader).lines().map(Result::unwrap);
+        assert!(lines.by_ref().take(kept as usize).all(|read| read == line.trim_end()));
+        (&*outlet).write_all(b"later\n").unwrap();
+        assert_eq!(lines.next().unwrap(), "later");
+    }
+}
