@@ -53,6 +53,26 @@ impl Server {
         Stopping { wake: self.stop.subscribe(), stopped: self.stopped.clone() }
     }
 
+    /// Runs `chore` now, and again after each `pause`, until the shutdown drops it.
+    pub fn repeat<F>(&self, pause: Duration, mut chore: impl FnMut() -> F + Send + 'static)
+    where
+        F: Future<Output = ()> + Send,
+    {
+        let mut stopping = self.stopping();
+        let rounds = async move {
+            loop {
+                chore().await;
+                tokio::time::sleep(pause).await;
+            }
+        };
+        tokio::spawn(async move {
+            tokio::select! {
+                () = rounds => {}
+                () = stopping.wait() => {}
+            }
+        });
+    }
+
     /// Runs `connection` as a task for each client of `listener`. A client past the limit on
     /// connections is sent `refusal` and closed.
     pub fn serve_tcp<F>(

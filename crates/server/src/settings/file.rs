@@ -40,7 +40,7 @@ pub fn find_file(folders: &[PathBuf], stem: &str) -> Option<PathBuf> {
     })
 }
 
-/// A document's values, each under its dotted path as it was spelt.
+/// A document's values, each under its dotted path as it was spelt. Nulls are among them.
 pub(super) type Leaves = Vec<(String, Value)>;
 
 /// The file's values by their dotted path in lower case.
@@ -118,7 +118,6 @@ fn flatten(prefix: &str, pairs: Vec<(String, Value)>, leaves: &mut Leaves) {
     for (name, value) in pairs.into_iter().collect::<BTreeMap<_, _>>() {
         let key = format!("{prefix}{}", name.trim());
         match value {
-            Value::Null => {}
             Value::Map(pairs) => flatten(&format!("{key}."), pairs, leaves),
             value => leaves.push((key, value)),
         }

@@ -27,16 +27,27 @@ pub(super) fn parse(text: &str, dialect: Dialect) -> Result<Value, String> {
         let line = line.strip_prefix("export ").unwrap_or(line);
         let (key, value) =
             line.split_once(['=', ':']).ok_or(format!("line {number} is not key = value"))?;
-        // Each dialect has escapes of its own, and a wrong guess would change a password.
-        if value.contains('\\') {
-            return Err(format!(
-                "line {number} has a backslash, which this format reads as an escape; use YAML"
-            ));
-        }
-        let value = if dialect == Dialect::Quoted { unquote(value.trim()) } else { value.trim() };
-        pairs.push((format!("{section}{}", key.trim()), Value::Text(value.into())));
+        let value = match dialect {
+            Dialect::Properties => unescape(value.trim()),
+            Dialect::Quoted => (!value.contains('\\')).then(|| unquote(value.trim()).into()),
+        };
+        let value = value.ok_or_else(|| {
+            format!("line {number} has a backslash, which this format reads as an escape; use YAML")
+        })?;
+        pairs.push((format!("{section}{}", key.trim()), Value::Text(value)));
     }
     Ok(Value::Map(pairs))
+}
+
+/// Only the escapes that every reader of the format agrees on: a wrong guess would change a
+/// password.
+fn unescape(value: &str) -> Option<String> {
+    let mut characters = value.chars();
+    let next = || match characters.next()? {
+        '\\' => Some(characters.next().filter(|&escaped| ":=#! \\".contains(escaped))),
+        plain => Some(Some(plain)),
+    };
+    std::iter::from_fn(next).collect()
 }
 
 fn unquote(value: &str) -> &str {

@@ -20,6 +20,35 @@ impl Settings {
                 .any(|(name, bare)| is_ours(name) && variable_is_within(&bare, section))
     }
 
+    /// Whether the command line sets `key`.
+    pub fn is_flag(&self, key: &str) -> bool {
+        self.flags.contains_key(&self.relaxed.canonical(key))
+    }
+
+    /// Whether `key` is named but given nothing: by an empty variable, or in the file by no value,
+    /// an empty text or an empty list.
+    pub fn is_blank(&self, key: &str) -> Result<bool> {
+        let variable = format!("{}{}", self.prefix, as_variable(key));
+        Ok(match self.lookup(key)? {
+            Some(Value::Text(text)) => text.is_empty(),
+            Some(Value::List(items)) => items.is_empty(),
+            Some(_) => false,
+            None if self.relaxed.covers(key) && self.follows_spring() => {
+                self.is_cleared(key) || self.null_keys.contains(&self.relaxed.canonical(key))
+            }
+            None => {
+                self.empty_variables.contains(&variable)
+                    || (self.null_keys.contains(key) && !self.relaxed.covers(key))
+            }
+        })
+    }
+
+    /// To Spring an empty variable is a value, which hides the files'.
+    fn is_cleared(&self, key: &str) -> bool {
+        self.follows_spring()
+            && self.empty_variables.iter().any(|name| squeeze(name) == squeeze(key))
+    }
+
     /// An error about `key`, which says where it was set. `problem` continues the sentence.
     pub fn error(&self, key: &str, problem: impl Display) -> Error {
         let canonical = self.relaxed.canonical(key);
@@ -77,6 +106,7 @@ impl Settings {
         }
         match in_file {
             _ if !items.is_empty() => Ok(Some(Value::List(items))),
+            _ if self.is_cleared(key) => Ok(None),
             Some(value) if self.follows_spring() => {
                 self.fill_in(value).map(Some).map_err(|why| self.error(key, why))
             }

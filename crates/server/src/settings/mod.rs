@@ -42,6 +42,9 @@ pub struct Settings {
     path: Option<PathBuf>,
     /// The file's leaves, by their dotted path in lower case.
     keys: BTreeMap<String, Value>,
+    /// The keys that a file names with no value, and the variables that are set to nothing.
+    null_keys: BTreeSet<String>,
+    empty_variables: BTreeSet<String>,
     known: RefCell<BTreeSet<String>>,
     /// Keys under these are not reported as unknown.
     open_sections: RefCell<BTreeSet<String>>,
@@ -59,16 +62,20 @@ impl Settings {
         prefix: &'static str,
         variables: impl IntoIterator<Item = (OsString, OsString)>,
     ) -> Result<Self> {
-        let variables = variables
+        let (empty, given): (BTreeMap<_, _>, _) = variables
             .into_iter()
             .filter_map(|(name, value)| Some((name.into_string().ok()?, value)))
-            .filter(|(name, value)| name.starts_with(prefix) && !value.is_empty());
+            .partition(|(_, value)| value.is_empty());
+        let mut keys = file.map(file::read).transpose()?.unwrap_or_default();
+        let nulls = keys.extract_if(.., |_, value| *value == Value::Null);
         Ok(Self {
             flags: BTreeMap::new(),
             prefix,
-            variables: variables.collect(),
+            variables: given.into_iter().filter(|(name, _)| name.starts_with(prefix)).collect(),
             path: file.map(Path::to_owned),
-            keys: file.map(file::read).transpose()?.unwrap_or_default(),
+            null_keys: nulls.map(|(key, _)| key).collect(),
+            empty_variables: empty.into_keys().collect(),
+            keys,
             known: RefCell::default(),
             open_sections: RefCell::default(),
             relaxed: Relaxed::default(),
@@ -164,7 +171,12 @@ impl Settings {
     ) -> Result<Option<T>> {
         let names: Vec<_> = choices.iter().map(|(name, _)| *name).collect();
         self.get(key, &format!("one of {}{rule}", names.join(", ")), |value| {
-            let text = value.to_text()?;
+            // YAML reads a bare `off` as a switch.
+            let text = match value {
+                Value::Bool(false) => "off".into(),
+                Value::Text(text) if text == "false" => "off".into(),
+                other => other.to_text()?,
+            };
             let chosen = choices.iter().find(|(name, _)| same(name, text.trim()));
             chosen.map(|(_, choice)| choice.clone())
         })

@@ -15,7 +15,7 @@ impl Settings {
     pub fn finish(&self) -> Result<Vec<String>> {
         let keys = self.unknown_keys()?;
         let warnings = keys.iter().map(|(key, hint)| format!("unknown key {key} is ignored{hint}"));
-        Ok(warnings.chain(self.variable_warnings()).collect())
+        Ok(warnings.chain(self.variable_warnings()).chain(self.relaxed.warnings.clone()).collect())
     }
 
     /// [`finish`](Self::finish) for a file that no other program reads. There an unknown key is a
@@ -71,7 +71,10 @@ impl Settings {
         let read: BTreeSet<_> =
             known.iter().flat_map(|key| self.variables_of(key)).map(|(name, _)| name).collect();
         self.bare_variables().filter(move |(name, bare)| {
-            !read.contains(name) && !open.iter().any(|open| variable_is_within(bare, open))
+            // A placeholder names a variable in full.
+            !read.contains(name)
+                && !known.contains(*name)
+                && !open.iter().any(|open| variable_is_within(bare, open))
         })
     }
 

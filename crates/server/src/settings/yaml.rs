@@ -1,103 +1,110 @@
 //! YAML as Go's parser reads it: with YAML 1.1's booleans and octal numbers, merge keys, and
 //! repeated keys. The loaders of Rust's YAML crates follow 1.2 and refuse repeats, so the values
-//! are built here from the parser's events.
+//! are built here from a parser's events. That parser descends from libyaml, as Go's and Java's do,
+//! and so forgives the same layouts.
 
 use std::collections::HashMap;
-use std::str::Chars;
+use std::io::{Chain, Read};
+use std::panic::{UnwindSafe, catch_unwind};
 
-use yaml_rust2::parser::{Event, Parser};
-use yaml_rust2::scanner::{ScanError, TScalarStyle};
+use libyaml_safer::{Error, EventData, Parser, ScalarStyle};
 
 use super::value::{Value, parse_integer};
 
+const NO_DOCUMENT_START: &str = "did not find expected <document start>";
 const MAX_DEPTH: usize = 32;
 /// Bounds what a few nested aliases can expand to.
 const MAX_WEIGHT: usize = 16 << 20;
 
 /// The first document.
 pub(super) fn parse(text: &str) -> Result<Value, String> {
-    Ok(Loader::new(text, resolve).document()?.unwrap_or(Value::Null))
+    guarded(|| {
+        let mut loader = Loader::new(text, resolve);
+        let first = loader.document()?;
+        // A line that is indented less than the first ends the document, which would silently drop
+        // the rest of the file.
+        first.as_ref().map(|_| loader.next()).transpose()?;
+        Ok(first.unwrap_or(Value::Null))
+    })
 }
 
 /// Every document, as Spring reads them.
 pub(super) fn parse_all(text: &str) -> Result<Vec<Value>, String> {
-    let mut loader = Loader::new(text, resolve_as_spring);
-    std::iter::from_fn(|| loader.document().transpose()).collect()
+    guarded(|| {
+        let mut loader = Loader::new(text, resolve_as_spring);
+        std::iter::from_fn(|| loader.document().transpose()).collect()
+    })
+}
+
+/// The parser panics on a few malformed tags.
+fn guarded<T>(parse: impl FnOnce() -> Result<T, String> + UnwindSafe) -> Result<T, String> {
+    catch_unwind(parse).unwrap_or_else(|_| Err("it is not YAML; quote a leading ! or %".into()))
 }
 
 struct Loader<'a> {
     text: &'a str,
-    parser: Parser<Chars<'a>>,
+    parser: Parser<Chain<&'a [u8], &'a [u8]>>,
     resolve: fn(String) -> Value,
-    anchors: HashMap<usize, Value>,
+    anchors: HashMap<String, Value>,
     /// Roughly the bytes of all values made so far.
     weight: usize,
 }
 
 impl<'a> Loader<'a> {
     fn new(text: &'a str, resolve: fn(String) -> Value) -> Self {
-        Self {
-            text,
-            parser: Parser::new_from_str(text),
-            resolve,
-            anchors: HashMap::new(),
-            weight: 0,
-        }
+        let mut parser = Parser::new();
+        // The parser panics on some texts whose last line has no end.
+        parser.set_input(text.as_bytes().chain(&b"\n"[..]));
+        Self { text, parser, resolve, anchors: HashMap::new(), weight: 0 }
     }
 
     fn document(&mut self) -> Result<Option<Value>, String> {
         loop {
             match self.next()? {
-                Event::DocumentStart => break,
-                Event::StreamEnd => return Ok(None),
+                EventData::DocumentStart { .. } => break,
+                EventData::StreamEnd => return Ok(None),
                 _ => {}
             }
         }
         let document = self.value(0)?.unwrap_or(Value::Null);
         self.next()?;
-        // The parser takes a line that is indented less than the first for a new document, which
-        // would silently drop the rest of the file.
-        let is_marked = |line: usize| {
-            self.text.lines().nth(line - 1).is_some_and(|line| line.starts_with(['-', '%']))
-        };
-        match self.parser.peek() {
-            Ok((Event::DocumentStart, at)) if !is_marked(at.line()) => {
-                Err(format!("a key is indented less than the first one, at line {}", at.line()))
-            }
-            Ok(_) => Ok(Some(document)),
-            Err(error) => Err(explain(self.text, &error)),
-        }
+        Ok(Some(document))
     }
 
-    fn next(&mut self) -> Result<Event, String> {
-        self.parser.next_token().map(|(event, _)| event).map_err(|error| explain(self.text, &error))
+    fn next(&mut self) -> Result<EventData, String> {
+        self.parser.parse().map(|event| event.data).map_err(|error| explain(self.text, &error))
     }
 
     /// The next value, or `None` at the end of the list or map that holds it.
     fn value(&mut self, depth: usize) -> Result<Option<Value>, String> {
+        let start = self.next()?;
+        self.value_from(start, depth)
+    }
+
+    fn value_from(&mut self, start: EventData, depth: usize) -> Result<Option<Value>, String> {
         if depth > MAX_DEPTH {
             return Err(format!("it nests deeper than {MAX_DEPTH} levels"));
         }
-        let (value, anchor) = match self.next()? {
-            Event::Alias(anchor) => {
-                let value =
-                    self.anchors.get(&anchor).cloned().ok_or("an alias refers to itself")?;
+        let (value, anchor) = match start {
+            EventData::Alias { anchor } => {
+                let value = self.anchors.get(&anchor).cloned();
+                let value = value.ok_or("an alias has no anchor before it; quote a leading *")?;
                 self.weigh(&value, depth)?;
-                (value, 0)
+                (value, None)
             }
-            Event::Scalar(text, style, anchor, tag) => {
+            EventData::Scalar { value, style, anchor, tag, .. } => {
                 let is_text =
-                    style != TScalarStyle::Plain || tag.is_some_and(|tag| tag.suffix == "str");
-                (if is_text { Value::Text(text) } else { (self.resolve)(text) }, anchor)
+                    style != ScalarStyle::Plain || tag.is_some_and(|tag| tag.ends_with(":str"));
+                (if is_text { Value::Text(value) } else { (self.resolve)(value) }, anchor)
             }
-            Event::SequenceStart(anchor, _) => {
+            EventData::SequenceStart { anchor, .. } => {
                 let items = std::iter::from_fn(|| self.value(depth + 1).transpose());
                 (Value::List(items.collect::<Result<_, _>>()?), anchor)
             }
-            Event::MappingStart(anchor, _) => (Value::Map(self.pairs(depth + 1)?), anchor),
+            EventData::MappingStart { anchor, .. } => (Value::Map(self.pairs(depth + 1)?), anchor),
             _ => return Ok(None),
         };
-        if anchor != 0 {
+        if let Some(anchor) = anchor {
             self.weigh(&value, depth)?;
             self.anchors.insert(anchor, value.clone());
         }
@@ -122,11 +129,13 @@ impl<'a> Loader<'a> {
 
     /// A map's next name, as written: `on` and `y` are names here, not switches.
     fn name(&mut self, depth: usize) -> Result<Option<String>, String> {
-        if let Ok((Event::Scalar(name, ..), _)) = self.parser.peek() {
-            let name = name.clone();
-            return self.value(depth).map(|_| Some(name));
-        }
-        self.value(depth)?.map(|name| name.to_text().ok_or("a key must be text".into())).transpose()
+        let start = self.next()?;
+        let written = match &start {
+            EventData::Scalar { value, .. } => Some(value.clone()),
+            _ => None,
+        };
+        let text = |name: Value| written.or(name.to_text()).ok_or("a key must be text".into());
+        self.value_from(start, depth)?.map(text).transpose()
     }
 
     /// Counts a copy of `value` against the limits.
@@ -148,12 +157,17 @@ impl<'a> Loader<'a> {
     }
 }
 
-fn explain(text: &str, error: &ScanError) -> String {
-    let (line, column) = (error.marker().line(), error.marker().col() + 1);
+fn explain(text: &str, error: &Error) -> String {
+    let Some(at) = error.problem_mark() else { return error.problem().into() };
+    let (line, column) = (at.line as usize + 1, at.column + 1);
     let indented_by_tab = |text: &str| text.trim_start_matches(' ').starts_with('\t');
-    match text.lines().position(indented_by_tab).filter(|&index| index <= line) {
+    let problem = match error.problem() {
+        NO_DOCUMENT_START => "a key is indented less than the first one",
+        problem => problem,
+    };
+    match text.lines().position(indented_by_tab).filter(|&index| index < line) {
         Some(index) => format!("line {} is indented with a tab; YAML needs spaces", index + 1),
-        None => format!("{} at line {line}, column {column}", error.info()),
+        None => format!("{problem} at line {line}, column {column}"),
     }
 }
 

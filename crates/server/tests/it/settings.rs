@@ -236,6 +236,45 @@ fn a_broken_file_names_the_line_and_never_a_password() {
 }
 
 #[test]
+fn layouts_that_only_libyaml_forgives_are_read() {
+    for text in [
+        "s:\n  k: [\n    a,\n    b c\n  ]",
+        "s:\n  k: [a,\n  b c]",
+        "s:\n  k:\ta,b c",
+        "s:\n  k: 'a,b\nc'",
+        "s:\n  k: >\n    a,b\n    c",
+    ] {
+        assert_eq!(yaml(text).list("s.k").unwrap(), ["a", "b c"], "{text}");
+    }
+}
+
+#[test]
+fn damaged_yaml_is_read_or_refused() {
+    let sound = "a: &x {b: !!str 1, c: \"d\\n\"}\ne:\n  - *x\n  - |\n    f\n? g\n: 'h'\n---\ni: é";
+    let (marks, mut random) = (b"\t\n\r !\"#%&'*,-:<>?[\\]{|}", fastrand::Rng::with_seed(2));
+    let refused = (0..500).filter(|_| {
+        let mut text: Vec<char> = sound.chars().collect();
+        text.truncate(random.usize(1..=text.len()));
+        let at = random.usize(..text.len());
+        text[at] = marks[random.usize(..marks.len())].into();
+        let error = load("c.yaml", &String::from_iter(text), &[]).err();
+        error.inspect(|error| assert!(error.to_string().contains("c.yaml"), "{error}")).is_some()
+    });
+    assert!((100..500).contains(&refused.count()));
+}
+
+#[test]
+fn properties_have_the_escapes_that_go_and_java_share() {
+    let settings = load("c.properties", r"k = http\://h\=\#\!\\\ x", &[]).unwrap();
+    assert_eq!(settings.string("k").unwrap().unwrap(), r"http://h=#!\ x");
+}
+
+#[test]
+fn a_bare_off_is_the_choice_of_that_name() {
+    assert_eq!(key_is("OFF").choice("k", &[("on", 1), ("off", 0)]).unwrap(), Some(0));
+}
+
+#[test]
 fn nesting_and_aliases_are_bounded() {
     assert!(
         problem("c.yaml", &format!("a: {}", "- ".repeat(100_000)).replacen(' ', "\n", 1))

@@ -156,6 +156,31 @@ fn a_built_in_profile_is_weakest_and_gives_way_to_the_hosts_own() {
 }
 
 #[test]
+fn a_profiles_file_adds_to_the_built_in_one_and_a_replacement_names_what_is_lost() {
+    let with = |file| {
+        let arguments = &[("spring.profiles.active", "dev")];
+        let settings = Host { files: &[file], arguments, ..Host::default() }.load();
+        let values = ["cache.a", "cache.b"].map(|key| settings.string(key).unwrap().is_some());
+        (values, settings.finish().unwrap())
+    };
+    assert_eq!(with(("application-dev.yaml", "cache.a: file")), ([true, true], vec![]));
+    let warning = "a document replaces the built-in profile dev, and leaves out its cache.b";
+    let replaced = with(("application.yaml", "spring.profiles: dev\ncache.a: file"));
+    assert_eq!(replaced, ([true, false], vec![warning.into()]));
+}
+
+#[test]
+fn an_empty_value_clears_a_weaker_one() {
+    for (more, variables) in [("---\ncache.a:", &[][..]), ("", &[("CACHE_A", "")])] {
+        let text = format!("cache.a: [weak]\n{more}");
+        let host = Host { files: &[("application.yaml", &text)], variables, ..Host::default() };
+        let settings = host.load();
+        assert!(settings.list("cache.a").unwrap().is_empty(), "{more}");
+        assert!(settings.is_blank("cache.a").unwrap() && !settings.is_blank("cache.b").unwrap());
+    }
+}
+
+#[test]
 fn other_locations_and_imports_are_read() {
     let files = [
         ("application.yaml", "cache: {a: plain, b: plain}"),

@@ -109,19 +109,21 @@ impl Settings {
             self.lay(&layer.source, layer.pairs.clone());
         }
         let active = profiles::active(self)?;
-        let mut built_in = Vec::new();
+        let (mut built_in, mut replaced) = (Vec::new(), Vec::new());
         for profile in &active {
             let files = files_at(places, &format!("-{profile}"));
             let is_defined = layers.iter().any(|layer| layer.conditions.contains(profile));
             let text = spring.built_in.iter().find(|(name, _)| name == profile);
-            if let Some((_, text)) = text.filter(|_| files.is_empty() && !is_defined) {
+            if let Some((_, text)) = text {
                 let pairs = yaml::parse(text).and_then(file::leaves).map_err(Error::Config)?;
                 let source = format!("the built-in profile {profile}");
-                built_in.push(Layer { source, conditions: Vec::new(), pairs });
+                let list = if is_defined { &mut replaced } else { &mut built_in };
+                list.push(Layer { source, conditions: Vec::new(), pairs });
             }
             files.iter().try_for_each(|path| self.read_layers(path, 0, &mut layers))?;
         }
         self.keys.clear();
+        self.null_keys.clear();
         self.relaxed.origins.clear();
         for layer in built_in.into_iter().chain(layers).chain(json) {
             let holds = profiles::any_holds(&layer.conditions, &active)
@@ -130,8 +132,20 @@ impl Settings {
                 self.lay(&layer.source, layer.pairs);
             }
         }
+        for Layer { source, pairs, .. } in replaced {
+            let keys = pairs.into_iter().map(|(key, _)| key);
+            let lost = keys.filter(|key| !self.mentions_key(key)).collect::<Vec<_>>().join(", ");
+            let warning = format!("a document replaces {source}, and leaves out its {lost}");
+            self.relaxed.warnings.extend((!lost.is_empty()).then_some(warning));
+        }
         self.relaxed.profiles = active;
         Ok(())
+    }
+
+    fn mentions_key(&self, key: &str) -> bool {
+        self.keys.contains_key(&self.relaxed.canonical(key))
+            || !self.variables_of(key).is_empty()
+            || self.is_flag(key)
     }
 
     fn read_layers(&mut self, path: &Path, depth: usize, layers: &mut Vec<Layer>) -> Result<()> {
@@ -198,7 +212,12 @@ impl Settings {
         for (spelling, value) in plain.into_iter().chain(lists) {
             let key = self.relaxed.canonical(&spelling);
             self.relaxed.origins.insert(key.clone(), (spelling, source.into()));
-            self.keys.insert(key, value);
+            if value == Value::Null {
+                self.keys.remove(&key);
+                self.null_keys.insert(key);
+            } else {
+                self.keys.insert(key, value);
+            }
         }
     }
 }

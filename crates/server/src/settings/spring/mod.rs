@@ -24,8 +24,8 @@ pub struct Spring {
     pub arguments: Vec<(String, String)>,
     /// Where to look for `application.yaml` and its like. A later folder beats an earlier one.
     pub folders: Vec<PathBuf>,
-    /// By profile, the YAML that the Java program has built in. It counts only for a profile that
-    /// no file defines, since a host that builds the program has replaced it with that file.
+    /// By profile, the YAML that the Java program has built in. A conditional document for
+    /// that profile replaces it, since a host that builds the program edits that very document.
     pub built_in: &'static [(&'static str, &'static str)],
 }
 
@@ -40,6 +40,7 @@ pub(super) struct Relaxed {
     pub(super) environment: Option<BTreeMap<String, OsString>>,
     files: Vec<PathBuf>,
     profiles: Vec<String>,
+    pub(super) warnings: Vec<String>,
 }
 
 /// A name's letters and digits, in upper case. Spring matches a variable to a key by no more.
