@@ -16,6 +16,9 @@ Examples:
   prebid-cache --config ads.yaml --check-config   test a file before a restart
   prebid-cache --spring.profiles.active=prod      start as the Java server did";
 
+/// Any other flag without a dot is taken for a mistyped one of ours.
+const TOP_LEVEL_KEYS: [&str; 4] = ["port", "admin_port", "index_response", "status_response"];
+
 /// A drop-in replacement for Prebid Cache.
 #[derive(Debug, Parser)]
 #[command(version, after_help = EXAMPLES)]
@@ -36,8 +39,10 @@ impl Flags {
     /// Exits with a message if they are wrong, or ask for help.
     pub(crate) fn read() -> Self {
         let setting = |argument: &OsString| {
-            let (key, value) = argument.to_str()?.strip_prefix("--")?.split_once('=')?;
-            key.contains('.').then(|| (key.to_owned(), value.to_owned()))
+            let (flag, value) = argument.to_str()?.split_once('=')?;
+            let key = flag.strip_prefix("--").or(flag.strip_prefix("-D"))?;
+            (key.contains('.') || TOP_LEVEL_KEYS.contains(&key))
+                .then(|| (key.to_owned(), value.to_owned()))
         };
         let arguments: Vec<_> = std::env::args_os().collect();
         let own = arguments.iter().filter(|argument| setting(argument).is_none());

@@ -15,6 +15,9 @@ use crate::watch;
 
 /// How long requests in flight, and then their copies, get after a signal. It is Go's limit.
 const DRAIN_LIMIT: Duration = Duration::from_secs(10);
+/// Go never closes an idle connection on its private ports. This outlasts the pools of Prebid Server
+/// and Prometheus, so that no request meets a connection that is closing.
+const PRIVATE_IDLE_LIMIT: Duration = Duration::from_secs(330);
 
 pub(crate) async fn serve(mut config: Config) -> Result<(), BoxError> {
     let mut termination = std::pin::pin!(process::termination()?);
@@ -25,9 +28,12 @@ pub(crate) async fn serve(mut config: Config) -> Result<(), BoxError> {
     let (store, name) = (&stores[0], config.backend_name);
 
     // Every port is bound before any is served, so a failed start has acknowledged nothing.
+    let mut private_limits = config.limits;
+    private_limits.head_timeout = config.limits.head_timeout.max(PRIVATE_IDLE_LIMIT);
     let bind =
-        |port| Ok(Listener::bind(config.address.as_deref(), port)?.with_limits(config.limits));
-    let (mut main, admin) = (bind(config.port)?, config.admin_port.map(bind).transpose()?);
+        |port| Ok(Listener::bind(config.address.as_deref(), port)?.with_limits(private_limits));
+    let mut main = bind(config.port)?.with_limits(config.limits);
+    let admin = config.admin_port.map(bind).transpose()?;
     // Metrics stop after the requests, so that the last report has them all.
     let (server, metrics) = (Server::default(), Server::default());
     if let Some(engines) = config.metrics {

@@ -71,7 +71,12 @@ impl Config {
     ) -> Result<Self> {
         let folders = if named.is_some() { vec![] } else { vec![".".into(), "./config".into()] };
         let (file, spring) = (named.or_else(search), java::sources(arguments, folders));
-        Self::read(&Settings::load_with_spring(file.as_deref(), "PBC_", variables, &spring)?)
+        let variables: Vec<_> = variables.into_iter().collect();
+        let of_the_jvm = java::warn_of_jvm_options(&variables);
+        let settings = Settings::load_with_spring(file.as_deref(), "PBC_", variables, &spring)?;
+        let mut config = Self::read(&settings)?;
+        config.warnings.extend(of_the_jvm);
+        Ok(config)
     }
 
     pub(crate) fn read(settings: &Settings) -> Result<Self> {

@@ -1,8 +1,10 @@
 //! Java's settings that have no effect here.
 
+use std::ffi::OsString;
+
 use writeonce_server::settings::Settings;
 
-use super::Application;
+use super::{Application, SECTIONS};
 
 /// Why, and the sections that it is said of.
 const IGNORED: &[(&str, &[&str])] = &[
@@ -17,6 +19,7 @@ const IGNORED: &[(&str, &[&str])] = &[
             "cache.monitoring.interval-sec",
         ],
     ),
+    ("this server speaks plain HTTP, so TLS needs a proxy in front", &["server.ssl"]),
     ("of Spring's Actuator there is only /health", &["info", "management"]),
     ("the log goes to standard output, at logging.level.root", &["logging"]),
     ("a repeated error is logged once a second, with a count", &["sampling"]),
@@ -45,6 +48,7 @@ const IGNORED: &[(&str, &[&str])] = &[
     ("Java does not send it either", &["spring.aerospike.password"]),
 ];
 
+const JVM_VARIABLES: [&str; 3] = ["JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "JAVA_OPTS"];
 const TOPOLOGY: [&str; 2] = ["enable-topology-refresh", "topology-periodic-refresh-period"];
 
 /// Names every such setting that is set. Call it after all else has been read.
@@ -59,6 +63,22 @@ pub(crate) fn warn_of_the_rest(settings: &Settings, applications: &[Application]
     let warnings = IGNORED.iter().copied().chain([follows]).filter_map(|(why, sections)| {
         let unread = settings.take_unread(sections);
         (!unread.is_empty()).then(|| format!("ignored, since {why}: {}", unread.join(", ")))
+    });
+    warnings.collect()
+}
+
+/// Names the settings that a variable gives the JVM as `-Dkey=value`.
+pub(crate) fn warn_of_jvm_options(variables: &[(OsString, OsString)]) -> Vec<String> {
+    let for_jvm = variables.iter().filter(|(name, _)| JVM_VARIABLES.iter().any(|jvm| name == jvm));
+    let warnings = for_jvm.filter_map(|(name, options)| {
+        let options = options.to_string_lossy();
+        let keys = options.split_whitespace().filter_map(|option| {
+            let (key, _) = option.strip_prefix("-D")?.split_once('=')?;
+            SECTIONS.contains(&key.split('.').next()?).then_some(key)
+        });
+        let keys = keys.collect::<Vec<_>>().join(", ");
+        let name = name.display();
+        (!keys.is_empty()).then(|| format!("ignored, since only a JVM reads {name}: {keys}"))
     });
     warnings.collect()
 }

@@ -12,7 +12,7 @@ use std::path::PathBuf;
 
 use writeonce_server::settings::Spring;
 
-pub(crate) use self::ignored::warn_of_the_rest;
+pub(crate) use self::ignored::{warn_of_jvm_options, warn_of_the_rest};
 pub(crate) use self::service::read;
 pub(crate) use self::storage::{Application, applications};
 pub(crate) use self::stores::choose;

@@ -10,6 +10,7 @@ use super::stores::millis;
 use crate::config::set;
 
 const API_KEY: &str = "api.api-key";
+const BODY_LIMIT: &str = "spring.codec.max-in-memory-size";
 const WRITES_SECURED: &str = "api.cache-write-secured";
 const KEYS_SECURED: &str = "api.external-uuid-secured";
 
@@ -23,8 +24,11 @@ pub(crate) fn read(
     access(settings, config, warnings)?;
     set(&mut config.storage.default_ttl, seconds(settings, "storage.default-ttl-seconds")?);
     set(&mut config.store_timeout, millis(settings, "cache.timeout-ms")?);
-    let body = settings.size("spring.codec.max-in-memory-size")?;
-    set(&mut config.max_body_bytes, body.map(|bytes| bytes.try_into().ok()));
+    if settings.string(BODY_LIMIT)?.is_some_and(|limit| limit.trim() == "-1") {
+        config.max_body_bytes = None;
+    } else {
+        set(&mut config.max_body_bytes, settings.size(BODY_LIMIT)?.map(|n| n.try_into().ok()));
+    }
     let gzip_from = settings.size("server.compression.min-response-size")?.unwrap_or(2 << 10);
     let gzip = settings.bool("server.compression.enabled")?.unwrap_or(config.java.is_some());
     config.gzip_from_bytes = gzip_from.try_into().ok().filter(|_| gzip);
@@ -35,6 +39,9 @@ pub(crate) fn read(
     let Some(java) = &mut config.java else { return Ok(None) };
     dialect(settings, java)?;
     if let Some(limit) = millis(settings, "spring.redis.timeout")? {
+        if let Some(peers) = &mut config.peers {
+            peers.forward_timeout = Some(config.store_timeout);
+        }
         config.store_timeout = config.store_timeout.min(limit);
     }
     let every = settings.integer("cache.monitoring.interval-sec", 1..=86_400)?.unwrap_or(5);
@@ -48,7 +55,8 @@ fn seconds(settings: &Settings, key: &str) -> Result<Option<Ttl>> {
 }
 
 fn dialect(settings: &Settings, java: &mut JavaConfig) -> Result<()> {
-    set(&mut java.prefix, settings.string("cache.prefix")?);
+    let no_prefix = settings.is_blank("cache.prefix")?.then(String::new);
+    set(&mut java.prefix, no_prefix.or(settings.string("cache.prefix")?));
     set(&mut java.default_ttl, seconds(settings, "cache.expiry-sec")?);
     java.min_ttl = seconds(settings, "cache.min-expiry")?;
     java.max_ttl = seconds(settings, "cache.max-expiry")?;

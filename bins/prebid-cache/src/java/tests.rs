@@ -55,6 +55,23 @@ mod on_redis {
     }
 
     #[test]
+    fn a_forwarded_read_is_not_held_to_the_time_of_redis() {
+        let prebid = java("cache: {timeout_ms: 5000, allowed_proxy_host: h}").prebid;
+        assert_eq!(prebid.peers.unwrap().forward_timeout, Some(Duration::from_secs(5)));
+    }
+
+    #[test]
+    fn nothing_and_no_limit_are_values() {
+        let config =
+            java("cache.prefix:\nspring.codec.max-in-memory-size: -1\nlogging.level.root: OFF");
+        assert_eq!(config.log_level.to_string(), "off");
+        assert_eq!(
+            (&*config.prebid.java.unwrap().prefix, config.prebid.max_body_bytes),
+            ("", None)
+        );
+    }
+
+    #[test]
     fn each_application_gets_its_store() {
         let config = java(
             "api.api_key: k\nstorage:\n  applications.try.url: memory://\n  redis:\n    \

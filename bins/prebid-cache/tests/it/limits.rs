@@ -51,6 +51,7 @@ fn an_oversized_body_is_refused_without_being_kept() {
 #[test]
 fn slow_clients_time_out() {
     let cache = Cache::start("server.client_timeout_seconds: 1");
+    let mut private = Connection::open(cache.admin_port);
     let [mut head, mut body] = ["GET /sta", "POST /cache HTTP/1.1\r\nContent-Length: 9\r\n\r\n{"]
         .map(|sent| {
             let mut connection = Connection::open(cache.port);
@@ -59,6 +60,8 @@ fn slow_clients_time_out() {
         });
     assert!(head.closes());
     assert_eq!(body.read_reply().unwrap().status, 408);
+    private.send(b"GET /status HTTP/1.1\r\n\r\n").unwrap();
+    assert_eq!(private.read_reply().unwrap().status, 204);
 }
 
 #[test]

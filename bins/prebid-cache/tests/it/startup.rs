@@ -141,3 +141,13 @@ fn a_signal_finishes_the_request_in_flight_and_exits_0() {
         assert_eq!(cache.process.wait_for_exit().code(), Some(0));
     }
 }
+
+#[test]
+fn arguments_set_any_key_and_the_jvms_options_are_named() {
+    let arguments = ["--status_response=up", "-Dapi.cache-path=/ads"];
+    let variables = [("JAVA_TOOL_OPTIONS", "-Xmx1g -Dfile.encoding=UTF-8 -Dapi.api-key=hunter2")];
+    let cache = Launch { arguments: &arguments, variables: &variables, files: &[] }.start();
+    assert_eq!(cache.call("GET /status").summary(), (200, "up"));
+    assert_eq!(cache.call("GET /ads").status, 400);
+    assert!(cache.process.log().contains("only a JVM reads JAVA_TOOL_OPTIONS: api.api-key\""));
+}

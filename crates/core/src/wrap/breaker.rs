@@ -31,8 +31,8 @@ impl Default for BreakerPolicy {
 /// trial calls succeed.
 ///
 /// Misses, duplicates and errors that are the [caller's fault](Error::is_callers_fault) count as
-/// successes, so no client can open the breaker for the others. Put a [`Timeout`](super::Timeout)
-/// inside it, so that a stalled store counts as failing.
+/// successes, so bad input cannot open the breaker; load that makes calls time out can. Put a
+/// [`Timeout`](super::Timeout) inside it, so that a stalled store counts as failing.
 #[derive(Debug)]
 pub struct CircuitBreaker<S> {
     inner: S,

@@ -34,7 +34,7 @@ pub(crate) async fn get(cache: &Cache, head: &Parts) -> Result<Response, Refusal
             [b"Resource Not Found: uuid ", java.prefix.as_bytes(), &*id].concat(),
         ),
     };
-    if id.len() != UUID_BYTES && !cache.config.allow_setting_keys {
+    if id.len() != UUID_BYTES && !cache.config.allow_setting_keys && java.is_none() {
         return Err(miss("invalid uuid length"));
     }
     let found = match std::str::from_utf8(&id).ok().and_then(|id| Key::new(id).ok()) {

@@ -40,7 +40,13 @@ pub(crate) fn resolve(
         movable.iter().chain(&ROUTES).find(|(known, _)| *known == path).map(|&(_, route)| route)
     };
     let takes_post = |route| route == Route::Storage || (route == Route::Cache && writable);
-    let takes = |route| method == Method::GET || (method == Method::POST && takes_post(route));
+    let takes = |route| match *method {
+        Method::GET => true,
+        Method::POST => takes_post(route),
+        // Load balancers probe with it. Go, which refuses it everywhere, has neither route.
+        Method::HEAD => matches!(route, Route::Health | Route::Ready),
+        _ => false,
+    };
     let decoded = || percent_decode_str(uri.path()).decode_utf8_lossy();
     let instead = match named(uri.path()).or_else(|| named(&decoded())) {
         Some(route) if takes(route) => return Ok(route),

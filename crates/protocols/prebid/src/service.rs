@@ -104,7 +104,7 @@ impl Prebid {
             Ok(Route::Version) => reply::text(StatusCode::OK, version(config)),
             Ok(Route::Health) => reply::json(StatusCode::OK, r#"{"status":"UP"}"#),
             Ok(Route::Healthcheck) => reply::empty(StatusCode::OK),
-            Ok(Route::Ready) => match self.cache.unmeasured.ping().await {
+            Ok(Route::Ready) => match self.cache.store.ping().await {
                 Ok(()) => reply::text(StatusCode::OK, "ready\n"),
                 Err(error) => {
                     self.cache.read_failures.error("GET /ready", &error);

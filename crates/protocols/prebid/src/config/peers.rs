@@ -16,6 +16,8 @@ pub struct Peers {
     pub allowed_host: Option<String>,
     /// Whether reads are forwarded over HTTPS. Default: yes.
     pub forward_over_https: bool,
+    /// How long a forwarded read gets. Default: as long as the store does.
+    pub forward_timeout: Option<Duration>,
     /// Where each stored batch is copied to: whole URLs of `POST /cache`, without a query. Those
     /// servers must allow callers' keys. Default: none.
     pub secondaries: Vec<Uri>,
@@ -34,6 +36,7 @@ impl Peers {
             client: Arc::new(client),
             allowed_host: None,
             forward_over_https: true,
+            forward_timeout: None,
             secondaries: Vec::new(),
             secondary_timeout: Duration::from_secs(5),
             queue_bytes: 32 << 20,

@@ -74,7 +74,7 @@ impl Forwarder {
             peers: peers.clone(),
             allowed,
             path: config.cache_path.clone(),
-            timeout: config.store_timeout,
+            timeout: peers.forward_timeout.unwrap_or(config.store_timeout),
             metrics: config.metrics.clone(),
             breakers: Mutex::default(),
             in_flight: Semaphore::new(MAX_IN_FLIGHT),

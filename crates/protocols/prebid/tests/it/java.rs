@@ -62,6 +62,16 @@ async fn entries_are_stored_and_served_as_javas() {
 }
 
 #[tokio::test]
+async fn a_key_of_any_length_is_read_where_none_may_be_set() {
+    let (writer, reader) = (java(), Client::new(as_java(|it| it.allow_setting_keys = false)));
+    writer.put(&[&xml_with(r#""key":"k""#)]).await.ids();
+    let (key, entry) = (Key::new("prebid_k").unwrap(), stored(&writer, "k").await);
+    reader.memory.replace(&key, entry.into(), Ttl::FOREVER).await.unwrap();
+    assert_eq!(reader.get("k").await.summary(), (200, "<a/>"));
+    assert_eq!(reader.call("HEAD /health").await.status, 200);
+}
+
+#[tokio::test]
 async fn a_ttl_follows_javas_rule() {
     for (bounds, cases) in [
         (
@@ -221,6 +231,7 @@ async fn the_breaker_opens_on_failures_but_not_on_taken_keys() {
         assert_eq!([client.get("k").await.status, client.get("down").await.status], [200, 500]);
     }
     assert_eq!(client.get("k").await.status, 500);
+    assert_eq!(client.call("GET /ready").await.status, 503);
     tokio::time::advance(Duration::from_secs(1)).await;
     assert_eq!(client.get("k").await.status, 200);
 }
