@@ -158,6 +158,13 @@ impl Engine {
         Some(Claim { engine: self, name: Name::new(id), bytes, has_file: true })
     }
 
+    /// Notes that data has come for a parked upload, though too little to write yet.
+    pub(crate) fn note_progress(&self, id: u64) {
+        if let Some(parked) = self.state.lock().parked.get_mut(&id) {
+            parked.since = Instant::now();
+        }
+    }
+
     /// Deletes a file that is not in the index, and gives back its room.
     pub(crate) fn delete_stray(&self, name: Name, bytes: u64) {
         match self.directory.delete(name) {

@@ -113,6 +113,9 @@ impl ArtifactWriter for Writer {
             self.spool = None;
             return Err(wrong_size());
         }
+        if let Some(spool) = &self.spool {
+            self.store.engine().note_progress(spool.id);
+        }
         if piece.len() < SMALL_PIECE && self.pieces.len() >= LOOSE_PIECES {
             self.copied.extend_from_slice(&piece);
         } else {

@@ -86,6 +86,28 @@ async fn a_stalled_upload_counts_and_gives_way() {
 }
 
 #[tokio::test]
+async fn a_slow_upload_is_not_a_stalled_one() {
+    let site = Site::new();
+    let store = site.open_capped(3 * MIB).await;
+    let mut slow = store.begin(None).await.unwrap();
+    slow.write(data(1, 2 * MIB)).await.unwrap();
+    let trickle = async {
+        loop {
+            slow.write(data(1, 1)).await.unwrap();
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+    };
+    tokio::select! {
+        () = trickle => {}
+        other = store.store_bytes(data(2, 2 * MIB), over(&[1])) => {
+            assert!(matches!(other, Err(Error::Full(_))), "{other:?}");
+        }
+    }
+    slow.commit(over(&[0])).await.unwrap();
+    assert_eq!(present(&store, 2).await, [0]);
+}
+
+#[tokio::test]
 async fn expired_artifacts_and_dropped_uploads_are_freed_unasked() {
     let site = Site::new();
     let store = site.open().await;
