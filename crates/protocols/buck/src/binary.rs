@@ -50,7 +50,7 @@ pub(crate) async fn store(
     }
 
     let size = body.remaining();
-    let mut intake = Intake::begin(cache, size).await?;
+    let mut intake = Intake::begin(cache, &keys, blob_bytes, size).await?;
     if let Some(blob) = &blob {
         intake.crc = Some(blob.crc_before_data());
         intake.md5 = size.is_none_or(|size| size > MAX_UNHASHED_BYTES).then(PayloadMd5::default);
@@ -65,7 +65,7 @@ pub(crate) async fn store(
         md5: intake.md5.take().map(PayloadMd5::finish),
         ..ArtifactMetadata::default()
     });
-    intake.commit(&keys, Record::from_binary(&raw_blob, details.as_ref()), ttl).await?;
+    intake.commit(Record::from_binary(&raw_blob, details.as_ref()), ttl).await?;
     Ok(reply::empty(StatusCode::ACCEPTED))
 }
 

@@ -12,10 +12,10 @@ use crate::codec::record::Record;
 use crate::intake::PayloadMd5;
 
 /// Up to this size data is read before the reply starts, so damage to it is a clean miss, and a
-/// batch of such artifacts holds no file open.
+/// batch of such artifacts holds no file open. Of larger data, the first piece is.
 const PRELOADED_BYTES: u64 = 512 << 10;
 
-/// An artifact's data: all in `loaded`, or all behind `reader`.
+/// An artifact's data: its start in `loaded`, and any rest behind `reader`.
 pub(crate) struct Payload {
     pub(crate) size: u64,
     loaded: Vec<Bytes>,
@@ -32,6 +32,8 @@ pub(crate) async fn open(cache: &Cache, key: &RuleKey) -> Result<Option<(Record,
         let mut payload = Payload { size: info.size, loaded: Vec::new(), reader: Some(reader) };
         if let Some(reader) = payload.reader.take_if(|_| info.size <= PRELOADED_BYTES) {
             payload.loaded = pieces(reader).try_collect().await?;
+        } else if let Some(reader) = &mut payload.reader {
+            payload.loaded.extend(reader.read().await?);
         }
         Ok(Some((record, payload)))
     };
@@ -62,16 +64,14 @@ impl Payload {
             while let Some(piece) = reader.read().await? {
                 md5.update(&piece).await;
             }
-            reader.seek(0);
+            reader.seek(self.loaded.iter().map(|piece| piece.len() as u64).sum());
         }
         Ok(md5.finish())
     }
 
     fn into_stream(self) -> impl Stream<Item = Result<Bytes>> + Send {
-        match self.reader {
-            None => stream::iter(self.loaded).map(Ok).left_stream(),
-            Some(reader) => pieces(reader).right_stream(),
-        }
+        let rest = stream::iter(self.reader).flat_map(pieces);
+        stream::iter(self.loaded).map(Ok).chain(rest)
     }
 }
 

@@ -4,17 +4,23 @@ use std::cmp::Ordering;
 
 use bytes::Bytes;
 use md5::{Digest, Md5};
-use writeonce_core::Ttl;
 use writeonce_core::artifact::{ArtifactWriter, Commit, MAX_KEYS};
+use writeonce_core::{Ttl, WriteMode};
 use writeonce_server::http::Upload;
 
 use crate::cache::{Cache, store_key};
 use crate::codec::record::Record;
 use crate::codec::{RuleKey, hex};
+use crate::download;
 use crate::refusal::{Refusal, Result};
 
 /// About a millisecond of MD5.
 const HASHED_PER_TURN: usize = 512 << 10;
+
+/// A store that is told the size of the data leaves room for this much beside it.
+const USUAL_BLOB_BYTES: usize = 2 << 10;
+/// About what a store keeps for a key besides its digits.
+const KEY_OVERHEAD: usize = 32;
 
 /// An MD5 that lets other tasks run while it works through large data.
 #[derive(Default)]
@@ -50,7 +56,9 @@ pub(crate) fn check_key_count(count: usize) -> Result<()> {
 /// Dropping it leaves the store as it was.
 pub(crate) struct Intake<'a> {
     cache: &'a Cache,
-    writer: Box<dyn ArtifactWriter>,
+    keys: &'a [RuleKey],
+    /// `None` if every key keeps what it has, so the data is only checked.
+    writer: Option<Box<dyn ArtifactWriter>>,
     declared: Option<u64>,
     received: u64,
     /// The checksums that the caller wants taken of the data.
@@ -59,10 +67,24 @@ pub(crate) struct Intake<'a> {
 }
 
 impl<'a> Intake<'a> {
-    pub(crate) async fn begin(cache: &'a Cache, declared: Option<u64>) -> Result<Self> {
+    /// Data takes room as it arrives, so what is bound to be refused or ignored is found out here.
+    pub(crate) async fn begin(
+        cache: &'a Cache,
+        keys: &'a [RuleKey],
+        blob_bytes: usize,
+        declared: Option<u64>,
+    ) -> Result<Self> {
         check_size(cache, declared.unwrap_or(0))?;
-        let writer = cache.store.begin(declared).await?;
-        Ok(Self { cache, writer, declared, received: 0, crc: None, md5: None })
+        let mut writer = None;
+        if cache.config.mode == WriteMode::Replace || !all_taken(cache, keys).await? {
+            if let Some(size) = declared.filter(|_| blob_bytes > USUAL_BLOB_BYTES) {
+                let key_bytes = keys.iter().map(|key| key.as_str().len() + KEY_OVERHEAD);
+                let beside = blob_bytes + key_bytes.sum::<usize>();
+                cache.store.begin(Some(size.saturating_add(beside as u64))).await?;
+            }
+            writer = Some(cache.store.begin(declared).await?);
+        }
+        Ok(Self { cache, keys, writer, declared, received: 0, crc: None, md5: None })
     }
 
     pub(crate) async fn write(&mut self, piece: Bytes) -> Result<()> {
@@ -77,7 +99,8 @@ impl<'a> Intake<'a> {
         if let Some(md5) = &mut self.md5 {
             md5.update(&piece).await;
         }
-        Ok(self.writer.write(piece).await?)
+        let Some(writer) = &mut self.writer else { return Ok(()) };
+        Ok(writer.write(piece).await?)
     }
 
     /// Takes all that is left of `body` as the end of the data.
@@ -98,12 +121,22 @@ impl<'a> Intake<'a> {
     }
 
     /// A key that keeps an earlier artifact is no failure: Buck would only log a warning for it.
-    pub(crate) async fn commit(self, keys: &[RuleKey], record: Record, ttl: Ttl) -> Result<()> {
-        let keys = keys.iter().map(store_key).collect::<Result<Vec<_>, _>>()?;
+    pub(crate) async fn commit(self, record: Record, ttl: Ttl) -> Result<()> {
+        let Some(writer) = self.writer else { return Ok(()) };
+        let keys = self.keys.iter().map(store_key).collect::<Result<Vec<_>, _>>()?;
         let commit = Commit::new(keys).with_metadata(record.into_bytes()).with_ttl(ttl);
-        self.writer.commit(commit.with_mode(self.cache.config.mode)).await?;
+        writer.commit(commit.with_mode(self.cache.config.mode)).await?;
         Ok(())
     }
+}
+
+/// Each is opened, so that a damaged one is found out and its key is free for this store.
+async fn all_taken(cache: &Cache, keys: &[RuleKey]) -> Result<bool> {
+    let mut all = true;
+    for key in keys {
+        all &= download::open(cache, key).await?.is_some();
+    }
+    Ok(all)
 }
 
 fn check_size(cache: &Cache, size: u64) -> Result<()> {

@@ -97,6 +97,10 @@ impl UnsealedBlob {
         Ok(Self(out))
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.0.len()
+    }
+
     pub(crate) fn crc_before_data(&self) -> Hasher {
         crc_of(&self.0)
     }

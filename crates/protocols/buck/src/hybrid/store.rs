@@ -33,8 +33,8 @@ impl Exchange<'_> {
         let blob = UnsealedBlob::new(&keys, &details.metadata.take().unwrap_or_default().0)?;
 
         let size = declared_size(payloads, request.payload.as_ref())?;
-        let mut intake = Intake::begin(self.cache, Some(size)).await?;
-        // Data takes room as it arrives, so a store that is bound to fail is refused before that.
+        let mut intake = Intake::begin(self.cache, &keys, blob.len(), Some(size)).await?;
+        // Before any data takes room.
         let inline_bytes = request.payload.as_ref().map_or(0, Bytes::len) as u64;
         if let Some(rest) = body.remaining() {
             intake.check_total(rest.saturating_add(inline_bytes))?;
@@ -51,7 +51,7 @@ impl Exchange<'_> {
         }
         details.md5 = md5;
         let blob = blob.seal(intake.crc.take().unwrap_or_default().finalize());
-        intake.commit(&keys, Record::from_thrift(&blob, &details), ttl).await?;
+        intake.commit(Record::from_thrift(&blob, &details), ttl).await?;
         self.response.store = Some(Empty {});
         Ok(())
     }

@@ -43,12 +43,12 @@ fn a_failed_call_fails_its_request_alone_and_keeps_its_cause_private() {
 }
 
 #[test]
-fn a_failed_read_breaks_a_long_download_off() {
+fn a_long_download_that_fails_at_its_start_is_an_error_with_a_reason() {
     let site = Site::start(Backend::Memory);
     let artifact = site.client(Wire::Compact).store(Artifact::new(600 * KIB));
     site.watch.fail(Call::Read, || Error::backend(PRIVATE));
     for wire in Wire::BUCKS {
-        assert_refused(site.client(wire).try_fetch(artifact.key()), "broke off");
+        assert_refused(site.client(wire).try_fetch(artifact.key()), "reported a failure");
     }
 }
 

@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::time::Duration;
 
-use writeonce_core::Ttl;
+use writeonce_core::{Ttl, WriteMode};
 use writeonce_testkit::eventually;
 
 use crate::fixture::DIGEST_OF_M;
@@ -17,6 +17,7 @@ on_every_backend!(
     the_ttl_caps_what_a_store_asks_for,
     damage_to_a_small_artifact_is_a_miss,
     damage_to_a_large_artifact_fails_one_fetch_at_most,
+    damage_at_the_start_is_a_miss_and_is_repaired_without_overwriting,
 );
 
 fn stores_deletes_and_manifests_outlive_a_restart(backend: Backend) {
@@ -127,6 +128,33 @@ fn damage_to_a_large_artifact_fails_one_fetch_at_most(backend: Backend) {
     damage_and_repair(&Site::start(backend), 600 * KIB, true);
 }
 
+fn damage_at_the_start_is_a_miss_and_is_repaired_without_overwriting(backend: Backend) {
+    let site = Site::start_with(backend, |config| config.mode = WriteMode::Create);
+    for (wire, size) in Wire::BUCKS.into_iter().zip([100, MIB]) {
+        let mut artifact = Artifact::new(size);
+        let mark = format!("the start of {}", artifact.key());
+        artifact.data.splice(..0, mark.bytes());
+        for is_fetched_between in [true, false] {
+            site.client(wire).try_store(&artifact).unwrap();
+            site.damage(mark.as_bytes());
+            if is_fetched_between {
+                site.assert_gives(artifact.key(), None);
+            }
+        }
+        site.assert_holds(&site.client(wire).store(artifact));
+    }
+}
+
+#[test]
+fn a_store_that_may_not_overwrite_evicts_nothing_for_a_taken_key() {
+    let site = Site::start_with(Backend::SmallDisk(4 * MIB), |it| it.mode = WriteMode::Create);
+    let kept = [(); 3].map(|()| site.client(Wire::Http).store(Artifact::new(MIB)));
+    for wire in Wire::BUCKS {
+        site.client(wire).store(Artifact::new(3 * MIB).under(&kept[0].keys));
+    }
+    kept.iter().for_each(|artifact| site.assert_holds(artifact));
+}
+
 #[test]
 fn every_kind_of_fetch_is_a_use_and_a_look_up_is_not() {
     let site = Site::start(Backend::SmallDisk(4 * MIB));
@@ -150,5 +178,9 @@ fn an_artifact_that_cannot_fit_evicts_nothing() {
     let (kept, large) = (site.client(Wire::Http).store(Artifact::new(MIB)), Artifact::new(2 * MIB));
     assert_refused(site.client(Wire::Http).try_store(&large), "413 2097152 bytes are too many");
     assert_refused(site.client(Wire::Compact).try_store(&large), "2097152 bytes are too many");
+    let wordy = Artifact::new(1900 * KIB).with_map(&[("k", &"v".repeat(200 * KIB))]);
+    for wire in Wire::BUCKS {
+        assert_refused(site.client(wire).try_store(&wordy), "bytes are too many");
+    }
     site.assert_holds(&kept);
 }
