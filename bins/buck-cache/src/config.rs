@@ -72,7 +72,10 @@ impl Config {
 }
 
 fn backend(settings: &Settings) -> Result<Backend> {
-    let mut backend = match (settings.secret("backend")?, settings.path("dir")?) {
+    let is_beaten = |key, by| settings.is_flag(by) && !settings.is_flag(key);
+    let url = settings.secret("backend")?.filter(|_| !is_beaten("backend", "dir"));
+    let dir = settings.path("dir")?.filter(|_| !is_beaten("dir", "backend"));
+    let mut backend = match (url, dir) {
         (Some(_), Some(_)) => return Err(settings.error("dir", "cannot go with a backend URL")),
         (Some(url), None) => Backend::from_url(url.expose())
             .map_err(|why| settings.error("backend", format!("is unusable: {why}")))?,
@@ -153,6 +156,12 @@ fn tokens(settings: &Settings) -> Result<Tokens> {
     };
     let (write, read) =
         (listed("tokens", "tokens_file")?, listed("read_tokens", "read_tokens_file")?);
+    // That is how a secret that was not filled in looks.
+    for key in ["tokens", "tokens_file", "read_tokens", "read_tokens_file"] {
+        if write.is_empty() && read.is_empty() && settings.is_blank(key)? {
+            return Err(settings.error(key, "is set but empty; leave it out for an open server"));
+        }
+    }
     match (write.is_empty() && read.is_empty(), settings.bool("public_read")? == Some(true)) {
         (true, true) => Err(settings.error("public_read", "needs tokens, or everybody can store")),
         (true, false) => Ok(Tokens::default()),

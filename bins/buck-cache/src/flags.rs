@@ -5,6 +5,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::builder::NonEmptyStringValueParser;
+use clap::error::ErrorKind;
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 use writeonce::Result;
 use writeonce_server::settings::Settings;
@@ -79,13 +80,20 @@ fn command() -> Command {
         .arg(config.value_parser(value_parser!(PathBuf)).help("Read a TOML, YAML or JSON file"))
         .arg(check.help("Check the settings and exit, without opening a port or the store"))
         .args(settings)
+        // clap would quote a stray argument, which is often the second of two tokens.
+        .arg(Arg::new("stray").num_args(1..).action(ArgAction::Append).hide(true))
 }
 
 pub(crate) struct Flags(ArgMatches);
 
 impl Flags {
     pub(crate) fn parse() -> Self {
-        Self(command().get_matches())
+        let flags = command().get_matches();
+        if flags.contains_id("stray") {
+            let problem = "an argument belongs to no flag; write a list with no spaces";
+            command().error(ErrorKind::UnknownArgument, problem).exit();
+        }
+        Self(flags)
     }
 
     pub(crate) fn only_check(&self) -> bool {

@@ -11,7 +11,7 @@ pub(crate) struct Cache {
     pub(crate) port: u16,
 }
 
-fn spawn(home: &Path, arguments: &[&str], variables: &[(&str, &str)]) -> Cache {
+pub(crate) fn spawn(home: &Path, arguments: &[&str], variables: &[(&str, &str)]) -> Cache {
     let port = free_port();
     let mut command = Command::new(env!("CARGO_BIN_EXE_buck-cache"));
     command.args(arguments).current_dir(home).env_clear().env("HOME", home);

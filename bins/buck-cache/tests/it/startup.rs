@@ -2,7 +2,7 @@ use tempfile::tempdir;
 use writeonce_testkit::free_port;
 use writeonce_testkit::http::call;
 
-use crate::harness::{Cache, finish, upload};
+use crate::harness::{Cache, finish, spawn, upload};
 
 #[test]
 fn it_keeps_its_files_in_the_cache_folder_and_prints_the_buckconfig() {
@@ -57,6 +57,7 @@ fn a_bad_setting_stops_the_start_and_is_named() {
         (&["--backend", "mysql://u:hunter2@h"], "unknown scheme"),
         (&["--backend", "memory://", "--fsync"], "--fsync is only for the disk"),
         (&["--tokens", ""], "a value is required for '--tokens"),
+        (&["--tokens", "a,", "hunter2"], "belongs to no flag"),
         (&["--tokens", " , "], "--tokens holds no token"),
         (&["--tokens", "hunter2:x"], "--tokens has a token that Buck cannot send"),
         (&["--tokens-file", "empty"], "holds no token"),
@@ -70,6 +71,31 @@ fn a_bad_setting_stops_the_start_and_is_named() {
         assert!(code.is_some_and(|code| code > 0) && log.contains(want), "{arguments:?}: {log}");
         assert!(!log.contains("hunter2"), "{log}");
     }
+}
+
+#[test]
+fn a_token_setting_that_is_empty_starts_no_open_server() {
+    let home = tempdir().unwrap();
+    for (text, variable) in [
+        ("", "BUCK_CACHE_TOKENS"),
+        ("", "BUCK_CACHE_READ_TOKENS_FILE"),
+        ("tokens:", "OTHER"),
+        ("tokens: []", "OTHER"),
+        ("tokens_file: ''", "OTHER"),
+    ] {
+        std::fs::write(home.path().join("c.yaml"), text).unwrap();
+        let mut cache = spawn(home.path(), &["--config", "c.yaml"], &[(variable, "")]);
+        assert_eq!(cache.process.wait_for_exit().code(), Some(1));
+        assert!(cache.process.log().contains("is set but empty"), "{}", cache.process.log());
+    }
+}
+
+#[test]
+fn a_directory_by_flag_beats_a_backend_by_variable() {
+    let (home, variables) = (tempdir().unwrap(), [("BUCK_CACHE_BACKEND", "memory://")]);
+    let cache = Cache::start_with(home.path(), &["--dir", "d", "--max-size", "1M"], &variables);
+    assert!(home.path().join("d").is_dir());
+    assert!(cache.process.log().contains("http_max_store_size = 1048576\n"));
 }
 
 #[test]
