@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use clap::error::ErrorKind;
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 use writeonce_server::process::LevelFilter;
 
@@ -113,13 +114,33 @@ fn command() -> Command {
         .arg(switch("check-config").help("Check the settings, without opening a port or the store"))
         .arg(switch("verbose").short('v').help("Also log why requests are refused"))
         .args(settings)
+        // clap would quote a stray argument, which is often the second of two tokens.
+        .arg(Arg::new("stray").num_args(1..).action(ArgAction::Append).hide(true))
 }
 
 pub(crate) struct Flags(ArgMatches);
 
 impl Flags {
     pub(crate) fn parse() -> Self {
-        Self(command().get_matches())
+        let mut command = command();
+        let flags = command.get_matches_mut();
+        let is_flag = |text: &String| {
+            let name = text.split('=').next().unwrap_or_default();
+            command.get_arguments().any(|flag| {
+                flag.get_long().is_some_and(|long| name == format!("--{long}"))
+                    || flag.get_short().is_some_and(|short| name == format!("-{short}"))
+            })
+        };
+        // That is what `--tokens $UNSET --verbose` leaves.
+        let takes_a_flag = |name| flags.get_one::<String>(name).is_some_and(is_flag);
+        let problem = if ["tokens", "read-tokens"].into_iter().any(takes_a_flag) {
+            "a flag stands where the tokens should"
+        } else if flags.contains_id("stray") {
+            "an argument belongs to no flag; write a list with no spaces"
+        } else {
+            return Self(flags);
+        };
+        command.error(ErrorKind::InvalidValue, problem).exit()
     }
 
     pub(crate) fn file(&self) -> Option<&Path> {

@@ -1,7 +1,6 @@
 //! Assembles the store, the service and the listeners, and runs them until a signal.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use prometheus::Registry;
 use writeonce::artifact::{ArtifactStore, Count};
@@ -62,13 +61,9 @@ fn listen(config: Config, store: Arc<dyn ArtifactStore>) -> Result<Server, BoxEr
         server.serve_maybe_tls(public(listener), tls, rninja.clone());
     }
     if let Some(interval) = gc_interval {
-        let mut stopping = server.stopping();
-        tokio::spawn(async move {
-            tokio::select! {
-                () = keep_collecting(rninja, interval, has_max_size) => {}
-                () = stopping.wait() => {}
-            }
-        });
+        // The first round is at the start, so that a lowered size applies at once.
+        let mut should_warn = has_max_size;
+        server.repeat(interval, move || collect(rninja.clone(), std::mem::take(&mut should_warn)));
     }
     Ok(server)
 }
@@ -85,21 +80,15 @@ fn serve_nng(server: &Server, listener: Listener, rninja: Rninja) {
     });
 }
 
-/// The first round is at the start, so that a lowered size or TTL applies at once.
-async fn keep_collecting(rninja: Rninja, interval: Duration, has_max_size: bool) {
-    let mut should_warn = has_max_size;
-    loop {
-        match rninja.collect().await {
-            Ok(Count { keys: 0, bytes: 0 }) => {}
-            Ok(Count { keys, bytes }) => tracing::info!("GC removed {keys} entries, {bytes} bytes"),
-            // Later rounds still free abandoned uploads.
-            Err(Error::Unsupported(_)) => {
-                if std::mem::take(&mut should_warn) {
-                    tracing::warn!("this backend cannot list its keys, so the size is not limited");
-                }
-            }
-            Err(why) => tracing::error!("GC failed: {}", describe(&why)),
+async fn collect(rninja: Rninja, should_warn: bool) {
+    match rninja.collect().await {
+        Ok(Count { keys: 0, bytes: 0 }) => {}
+        Ok(Count { keys, bytes }) => tracing::info!("GC removed {keys} entries, {bytes} bytes"),
+        Err(Error::Unsupported(_)) if should_warn => {
+            tracing::warn!("this backend cannot list its keys, so the size is not limited");
         }
-        tokio::time::sleep(interval).await;
+        // The round has still freed abandoned uploads.
+        Err(Error::Unsupported(_)) => {}
+        Err(why) => tracing::error!("GC failed: {}", describe(&why)),
     }
 }

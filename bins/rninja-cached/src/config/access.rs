@@ -27,6 +27,7 @@ const MODES: [(&str, Mode); 3] =
 pub(super) struct Access {
     pub(super) tokens: Tokens,
     pub(super) tls: Option<Tls>,
+    pub(super) checks_clients: bool,
 }
 
 impl Access {
@@ -64,7 +65,7 @@ impl Access {
             _ => None,
         };
         source.warnings.extend(warning.map(String::from));
-        Ok(Self { tokens, tls })
+        Ok(Self { tokens, tls, checks_clients })
     }
 }
 
@@ -92,7 +93,7 @@ fn listed(source: &Source, flag: &str, file_flag: &str, has_mode: bool) -> Resul
     for item in settings.list(key)? {
         let path = Path::new(&item);
         let may_be_file = path.is_absolute() && key.starts_with("auth.");
-        if may_be_file && path.is_file() {
+        if (may_be_file || has_mode && key.starts_with("auth.")) && path.is_file() {
             tokens.extend(settings.token_file(key, path)?);
         } else if may_be_file && (has_mode || path.extension().is_some()) {
             return Err(settings.error(key, "has an item that starts with / and names no file"));

@@ -25,7 +25,22 @@ impl Addresses {
         if nng.is_none() && http.is_none() {
             return Err(source.settings.error(source.key("http"), "is off, and so is NNG"));
         }
+        if let (Some(nng), Some(http)) = (&nng, &http)
+            && (nng.port() == http.port() && nng.port() != 0)
+            && (nng.host() == http.host() || [nng.host(), http.host()].contains(&EVERY_INTERFACE))
+        {
+            let problem = format!("gives REST {http}, but NNG has that port; move one of them");
+            return Err(source.settings.error(source.key("http"), problem));
+        }
         Ok(Self { nng, http, metrics: plain(source, "metrics", METRICS_PORT, None)? })
+    }
+
+    /// Upstream's manual confines the server with `server.bind`, which is REST's address alone.
+    pub(super) fn warning(&self) -> Option<String> {
+        let (nng, http) = (self.nng.as_ref()?, self.http.as_ref()?);
+        (nng.host() == EVERY_INTERFACE && ![EVERY_INTERFACE, "::"].contains(&http.host())).then(|| {
+            format!("REST is confined to {http}, but NNG listens on {nng}; see --listen, or listen_addr")
+        })
     }
 }
 

@@ -42,8 +42,9 @@ impl Config {
         let max_connections = settings.integer(source.key("max-connections"), 1..=10_000_000)?;
         let log_format = settings.choice_in_any_case(source.key("log-format"), &LOG_FORMATS)?;
         let mut addresses = Addresses::read(&source)?;
-        let Access { tokens, tls } = Access::read(&mut source, &mut addresses)?;
-        rninja.tokens = tokens;
+        let Access { tokens, tls, checks_clients } = Access::read(&mut source, &mut addresses)?;
+        (rninja.tokens, rninja.host.demands_certificate) = (tokens, checks_clients);
+        source.warnings.extend(addresses.warning());
         Ok(Self {
             addresses,
             tls,

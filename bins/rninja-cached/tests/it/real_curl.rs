@@ -44,9 +44,11 @@ fn certificates_alone_guard_rest_and_turn_nng_off() {
     let cache = Launch { files: &files, arguments: &["-c", "s.toml"], variables: &[] }.start();
     let status_as = |client: &Certificates| {
         let [cert, key] = [&client.client_cert, &client.client_key].map(|p| p.to_str().unwrap());
-        curl(&cache, &ours, "/api/v1/stats", &["--cert", cert, "--key", key])
+        curl(&cache, &ours, "/api/v1/admin/config", &["--cert", cert, "--key", key])
     };
-    assert_eq!([status_as(&ours), status_as(&theirs)], ["200", "000"]);
+    assert_eq!([status_as(&theirs), status_as(&ours)], ["000", "200"]);
+    let reply = std::fs::read_to_string(cache.home.path().join("reply")).unwrap();
+    assert!(reply.contains(r#""mode":"mtls""#), "{reply}");
     let anonymous = ["/api/v1/stats", "/healthz"].map(|path| curl(&cache, &ours, path, &[]));
     assert_eq!(anonymous, ["403", "200"]);
     assert!(std::net::TcpStream::connect(writeonce_testkit::loopback(cache.nng_port)).is_err());

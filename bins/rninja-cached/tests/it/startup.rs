@@ -77,11 +77,13 @@ fn the_tables_of_upstreams_manual_work() {
         [gc]\nenabled = true\ninterval_secs = 600\nmax_age_days = 30\n\
         [limits]\nmax_blob_size = 104857600\nrate_limit_rps = 1000";
     let checked = with_file(toml, &[], &[("TOKEN", "hunter4")]);
-    assert!(!checked.1.contains("warning"), "{}", checked.1);
+    assert_eq!(checked.1.matches("warning").count(), 1, "{}", checked.1);
     let rest = "REST: 127.0.0.1:9876\nmetrics: none\ntokens: 3\nmax size: 107374182400\n\
         max entry size: 104857600\nTTL in seconds: 2592000\nseconds between GCs: 600\n\
         requests a minute: 60000\n";
-    assert_says(checked, 0, &["/a/", rest]);
+    assert_says(checked, 0, &["/a/", rest, "but NNG listens on 0.0.0.0:9999"]);
+    let relative = "[auth]\nmode = 'token'\ntokens = ['tokens.txt']";
+    assert_says(with_file(relative, &[], &[]), 0, &["tokens: 2"]);
     assert_says(with_file(toml, &[], &[]), 1, &["auth.tokens", "the variable TOKEN"]);
     let idle = with_file("[gc]\nenabled = false\nmax_age_days = 1", &["-t", "hunter2"], &[]);
     assert_says(idle, 0, &["TTL in seconds: none\nseconds between GCs: none"]);
@@ -99,6 +101,7 @@ fn a_bad_setting_stops_the_start_and_is_named() {
         ("--rate-limit", "0"),
         ("--listen", "ipc:///run/cache"),
         ("--http", "a b"),
+        ("--http", "127.0.0.1:9999"),
         ("--read-tokens", ","),
         ("--tokens-file", "absent"),
         ("--tls-cert", "alone.pem"),
@@ -116,6 +119,17 @@ fn a_bad_setting_stops_the_start_and_is_named() {
         ("[storage]\nbackend = 's3'", "storage.backend"),
     ] {
         assert_says(with_file(toml, &[], &[]), 1, &[named]);
+    }
+}
+
+#[test]
+fn a_flag_is_no_token_and_a_stray_token_is_not_quoted() {
+    for (arguments, want) in [
+        (&["--tokens", "--verbose"][..], "a flag stands where"),
+        (&["-t", "hunter2", "--read-tokens", "--max-size=1G"], "a flag stands where"),
+        (&["-t", "hunter2,", "hunter3"], "belongs to no flag"),
+    ] {
+        assert_says(Launch { arguments, ..Launch::default() }.check(), 2, &[want]);
     }
 }
 

@@ -57,6 +57,8 @@ pub struct Host {
     pub path: Option<String>,
     /// The address of the REST API.
     pub bind: String,
+    /// Whether the listener admits only clients with a certificate.
+    pub demands_certificate: bool,
     /// The threads that serve requests.
     pub workers: usize,
     connections: Option<Arc<dyn Fn() -> (u64, u64) + Send + Sync>>,
@@ -80,6 +82,7 @@ impl fmt::Debug for Host {
             .field("backend", &self.backend)
             .field("path", &self.path)
             .field("bind", &self.bind)
+            .field("demands_certificate", &self.demands_certificate)
             .field("workers", &self.workers)
             .finish_non_exhaustive()
     }

@@ -53,6 +53,12 @@ pub(crate) fn a_bad_key_is_refused(store: &Store) {
         }
         assert_eq!(cache.call(&format!("HEAD /cache/{bad}"), b"").status, 400);
     }
+    let mut resumed =
+        begin_put(&cache, &key(1), "Content-Range: bytes 6-9/10\r\nContent-Length: 4");
+    resumed.send(b"tail").unwrap();
+    assert_eq!(refusal(&resumed.read_reply().unwrap()), "400 bad_request");
+    let misplaced = cache.call_as("unknown", &format!("GET /cache/{FULL}"), b"");
+    assert_eq!(json(&misplaced)["details"]["key"], "");
     assert_eq!(cache.json("GET /stats", "")["total_entries"], 0);
 }
 

@@ -36,7 +36,7 @@ impl From<Error> for ChunkError {
 
 impl Cache {
     pub(crate) async fn has_blob(&self, hash: &Digest) -> Result<bool> {
-        Ok(self.store.inspect(&Kind::Blob.key(hash)).await?.is_some())
+        Ok(self.inspect_record(&Kind::Blob.key(hash)).await?.is_some())
     }
 
     /// Takes a chunk. The one that makes its blob whole also verifies and stores it.
@@ -60,7 +60,8 @@ impl Cache {
     async fn advance(&self, slot: &mut Option<Partial>, chunk: Chunk) -> Result<(), ChunkError> {
         let Chunk { hash, data, offset, total } = chunk;
         let staged = slot.take();
-        if self.has_blob(&hash).await? {
+        // The chunk is dropped for the stored blob's sake, so that one must count as used.
+        if self.open_record(&Kind::Blob.key(&hash)).await?.is_some() {
             return Ok(());
         }
         let mut partial = match staged {
@@ -81,7 +82,7 @@ impl Cache {
     /// Tells whether a blob is stored, which counts as a use of it. The client sends no chunk of
     /// the empty blob, so that one is made here.
     pub(crate) async fn complete_blob(&self, hash: &Digest) -> Result<bool> {
-        match self.store.open(&Kind::Blob.key(hash)).await? {
+        match self.open_record(&Kind::Blob.key(hash)).await? {
             Some(blob) => self.renew(hash, blob).await?,
             None if *hash == Digest::of(b"") => {
                 self.create(self.begin(Some(0)).await?, 0, Kind::Blob, hash).await?;

@@ -10,19 +10,19 @@ use crate::nng::message::Entry;
 impl Cache {
     /// Opens what `key` names, which counts as a use of each record on the way.
     pub(crate) async fn open(&self, key: &Digest) -> Result<Option<Artifact>> {
-        if let Some(artifact) = self.store.open(&Kind::Artifact.key(key)).await? {
+        if let Some(artifact) = self.open_record(&Kind::Artifact.key(key)).await? {
             return Ok(Some(artifact));
         }
         if let Some(hash) = self.entry(key.as_str()).await?.and_then(only_output)
-            && let Some(output) = self.store.open(&Kind::Blob.key(&hash)).await?
+            && let Some(output) = self.open_record(&Kind::Blob.key(&hash)).await?
         {
             return Ok(Some(output));
         }
-        self.store.open(&Kind::Blob.key(key)).await
+        self.open_record(&Kind::Blob.key(key)).await
     }
 
     pub(crate) async fn inspect(&self, key: &Digest) -> Result<Option<ArtifactInfo>> {
-        match self.store.inspect(&Kind::Artifact.key(key)).await? {
+        match self.inspect_record(&Kind::Artifact.key(key)).await? {
             None => self.inspect_pushed(key).await,
             artifact => Ok(artifact),
         }
@@ -31,7 +31,8 @@ impl Cache {
     /// Describes what `key` names among the records that came over NNG.
     pub(crate) async fn inspect_pushed(&self, key: &Digest) -> Result<Option<ArtifactInfo>> {
         let blob = Kind::Blob.key(key);
-        let (output, blob) = tokio::try_join!(self.inspect_output(key), self.store.inspect(&blob))?;
+        let (output, blob) =
+            tokio::try_join!(self.inspect_output(key), self.inspect_record(&blob))?;
         Ok(output.or(blob))
     }
 
@@ -44,10 +45,10 @@ impl Cache {
     }
 
     async fn inspect_output(&self, key: &Digest) -> Result<Option<ArtifactInfo>> {
-        let record = self.store.inspect(&entry_key(key.as_str())).await?;
+        let record = self.inspect_record(&entry_key(key.as_str())).await?;
         let entry = record.map(|record| decode_entry(&record.metadata)).transpose()?;
         match entry.and_then(only_output) {
-            Some(hash) => self.store.inspect(&Kind::Blob.key(&hash)).await,
+            Some(hash) => self.inspect_record(&Kind::Blob.key(&hash)).await,
             None => Ok(None),
         }
     }

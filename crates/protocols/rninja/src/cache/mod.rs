@@ -2,6 +2,7 @@
 
 mod blobs;
 mod bridge;
+mod lifetime;
 mod records;
 mod room;
 mod staging;
@@ -29,6 +30,7 @@ pub(crate) struct Cache {
     /// On some stores each of these holds a list of every key, so they go one at a time.
     counting: Mutex<()>,
     collecting: Mutex<()>,
+    retiring: Mutex<()>,
     failures: Throttle,
 }
 
@@ -41,6 +43,7 @@ impl Cache {
             staging: Staging::new(config.clock.clone()),
             counting: Mutex::new(()),
             collecting: Mutex::new(()),
+            retiring: Mutex::new(()),
             failures: Throttle::default(),
             config,
         }
@@ -95,12 +98,12 @@ impl Cache {
 
     /// Reads an entry, which counts as a use of it.
     pub(crate) async fn entry(&self, key: &str) -> Result<Option<Entry>> {
-        let record = self.store.open(&entry_key(key)).await?;
+        let record = self.open_record(&entry_key(key)).await?;
         record.map(|record| decode_entry(&record.info.metadata)).transpose()
     }
 
     pub(crate) async fn has_entry(&self, key: &str) -> Result<bool> {
-        Ok(self.store.inspect(&entry_key(key)).await?.is_some())
+        Ok(self.inspect_record(&entry_key(key)).await?.is_some())
     }
 
     pub(crate) async fn totals(&self) -> Result<Totals> {

@@ -13,7 +13,8 @@ use super::{ChunkError, Digest};
 const MAX_UPLOADS: usize = 256;
 /// An upload that has been silent for this long is dropped.
 const EXPIRY: Duration = Duration::from_secs(600);
-/// An upload that has been silent for this long gives up its place, if there is no other.
+/// An upload that has been silent for this long gives up its place or its memory, if there is no
+/// other.
 const STALLED: Duration = Duration::from_secs(5);
 /// The memory for all chunks that came before their turn, and what each costs beyond its data.
 const EARLY_BYTES: usize = 64 << 20;
@@ -85,6 +86,16 @@ impl Staging {
         slots.retain(|_, (slot, used)| !is_unattended(slot) || now.saturating_sub(*used) < silence);
     }
 
+    fn drop_stalled_behind_gaps(&self) {
+        let now = self.clock.now();
+        let has_gap = |slot: &Slot| {
+            slot.try_lock().is_ok_and(|it| it.as_ref().is_some_and(|it| !it.early.is_empty()))
+        };
+        self.slots.lock().retain(|_, (slot, used)| {
+            !(is_unattended(slot) && now.saturating_sub(*used) >= STALLED && has_gap(slot))
+        });
+    }
+
     /// Adds a chunk, which may repeat or overlap others, and may come in any order.
     pub(super) async fn add(
         &self,
@@ -95,7 +106,11 @@ impl Staging {
         if offset > partial.written() {
             if partial.early.get(&offset).is_none_or(|(held, _)| held.len() < data.len()) {
                 let cost = u32::try_from(data.len() + EARLY_OVERHEAD).unwrap_or(u32::MAX);
-                let room = self.early_room.clone().try_acquire_many_owned(cost);
+                let take = || self.early_room.clone().try_acquire_many_owned(cost);
+                let room = take().or_else(|_| {
+                    self.drop_stalled_behind_gaps();
+                    take()
+                });
                 let room = room.map_err(|_| ChunkError::TooFarAhead)?;
                 // A copy, because the decoder's buffer may be larger than the data.
                 partial.early.insert(offset, (Bytes::copy_from_slice(&data), room));

@@ -42,9 +42,11 @@ fn invalid(why: &'static str) -> Failure {
     Failure::Refused(Code::InvalidRequest, why)
 }
 
-pub(super) async fn answer(cache: &Cache, body: &[u8]) -> Reply {
+/// `is_member` is set once a request has been admitted.
+pub(super) async fn answer(cache: &Cache, body: &[u8], is_member: &mut bool) -> Reply {
     let started = Instant::now();
-    let (code, message) = match async { perform(cache, admit(cache, body)?).await }.await {
+    let request = admit(cache, body).inspect(|_| *is_member = true);
+    let (code, message) = match async { perform(cache, request?).await }.await {
         Ok(reply) => return reply,
         Err(Failure::Refused(code, why)) => (code, why.into()),
         Err(Failure::Version(got)) => (

@@ -23,17 +23,20 @@ const SILENCE: Duration = Duration::from_secs(60);
 const IDLE: Duration = Duration::from_secs(3600);
 /// A frame's buffer starts at this size, and doubles as its bytes arrive.
 const FIRST_BYTES: usize = 64 << 10;
-/// What all buffers together may grow by. A frame is read before its token can be.
-const SHARED_BYTES: usize = 512 << 20;
+/// What all buffers together may grow by. A frame is read before its token can be, so peers that
+/// have shown one get as much again, which strangers cannot use up.
+const SHARED_BYTES: usize = 256 << 20;
 
 pub(crate) struct Nng {
     cache: Arc<Cache>,
-    buffer_room: Semaphore,
+    strangers_room: Semaphore,
+    members_room: Semaphore,
 }
 
 impl Nng {
     pub(crate) fn new(cache: Arc<Cache>) -> Self {
-        Self { cache, buffer_room: Semaphore::new(SHARED_BYTES) }
+        let [strangers_room, members_room] = [SHARED_BYTES; 2].map(Semaphore::new);
+        Self { cache, strangers_room, members_room }
     }
 
     pub(crate) async fn converse(
@@ -43,7 +46,7 @@ impl Nng {
     ) -> io::Result<()> {
         let (mut stream, mut stop) = (BufReader::new(stream), pin!(stop));
         send(&mut stream, &REP_GREETING).await?;
-        let mut greeted = false;
+        let (mut greeted, mut is_member) = (false, false);
         loop {
             let patience = if greeted { IDLE } else { SILENCE };
             tokio::select! {
@@ -55,7 +58,7 @@ impl Nng {
             }
             let header = timeout(SILENCE, stream.read_u64()).await??;
             if greeted {
-                self.answer_frame(&mut stream, header).await?;
+                self.answer_frame(&mut stream, header, &mut is_member).await?;
             } else if header.to_be_bytes() == REQ_GREETING {
                 greeted = true;
             } else {
@@ -68,12 +71,13 @@ impl Nng {
         &self,
         stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
         length: u64,
+        is_member: &mut bool,
     ) -> io::Result<()> {
-        let (frame, _room) = self.read_frame(stream, length).await?;
+        let (frame, _room) = self.read_frame(stream, length, *is_member).await?;
         match frame::route(&frame) {
             Routed::Request { routing, body } => {
-                let reply = frame::encode(routing, &handler::answer(&self.cache, body).await);
-                send(stream, &reply).await
+                let reply = handler::answer(&self.cache, body, is_member).await;
+                send(stream, &frame::encode(routing, &reply)).await
             }
             Routed::TooManyHops => Ok(()),
             Routed::NoRequestId => Err(broken("a frame has no request id")),
@@ -85,6 +89,7 @@ impl Nng {
         &self,
         stream: &mut (impl AsyncRead + Unpin),
         length: u64,
+        is_member: bool,
     ) -> io::Result<(Vec<u8>, Vec<SemaphorePermit<'_>>)> {
         let length = usize::try_from(length).ok().filter(|&length| length <= MAX_FRAME_BYTES);
         let length = length.ok_or_else(|| broken("a frame is larger than 32 MiB"))?;
@@ -93,7 +98,9 @@ impl Nng {
             let missing = length - frame.len();
             if frame.len() == frame.capacity() {
                 let more = missing.min(frame.len());
-                room.push(self.buffer_room.try_acquire_many(more as u32).map_err(|_| {
+                let own = is_member.then(|| self.members_room.try_acquire_many(more as u32).ok());
+                let any = || self.strangers_room.try_acquire_many(more as u32).ok();
+                room.push(own.flatten().or_else(any).ok_or_else(|| {
                     io::Error::new(ErrorKind::OutOfMemory, "too many large frames are arriving")
                 })?);
                 frame.reserve_exact(more);

@@ -30,9 +30,10 @@ pub(super) async fn clear(cache: &Cache) -> Result<Value, Refusal> {
 pub(super) async fn config(cache: &Cache) -> Result<Value, Refusal> {
     let (host, max_size) = (&cache.config.host, cache.max_size().await?.map(size_text));
     let is_open = cache.config.tokens.count() == 0 && cache.config.tokens.anonymous().is_some();
+    let without_tokens = if host.demands_certificate { "mtls" } else { "none" };
     Ok(json!({
         "storage": { "backend": host.backend, "path": host.path, "max_size": max_size },
-        "auth": { "mode": if is_open { "none" } else { "token" } },
+        "auth": { "mode": if is_open { without_tokens } else { "token" } },
         "server": { "bind": host.bind, "workers": host.workers },
     }))
 }

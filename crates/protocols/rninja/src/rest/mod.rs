@@ -14,7 +14,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
-use http::header::{AUTHORIZATION, CONNECTION, CONTENT_LENGTH, EXPECT};
+use http::header::{AUTHORIZATION, CONNECTION, CONTENT_LENGTH, CONTENT_RANGE, EXPECT};
 use http::request::Parts;
 use http::{HeaderValue, Method, StatusCode, Version};
 use http_body::Body as _;
@@ -93,6 +93,10 @@ impl Rest {
         let json = match route {
             Route::Get(key) => return entries::get(cache, key, &head.headers).await,
             Route::Head(key) => return entries::head(cache, key).await,
+            // A resumed upload, whose tail would be stored as the whole.
+            Route::Put(_) if head.headers.contains_key(CONTENT_RANGE) => {
+                return Err(Refusal::BadRequest("An upload cannot be resumed; send all of it"));
+            }
             Route::Put(key) => return entries::put(cache, key, body, is_held_back(head)).await,
             Route::Delete(key) => return entries::delete(cache, key).await,
             Route::Health => reports::health(cache).await?,
@@ -117,7 +121,9 @@ impl Rest {
             Refusal::NoEntry => {}
             other => tracing::debug!("a REST request was refused: {other:?}"),
         }
-        refusal.into_response(route::key_of(head.uri.path()).map(|key| shown_key(head, key)))
+        let key = route::key_of(head.uri.path()).map(|key| shown_key(head, key));
+        let is_token = |key: &String| self.cache.config.tokens.grant(key.as_bytes()).is_some();
+        refusal.into_response(key.map(|key| if is_token(&key) { String::new() } else { key }))
     }
 }
 

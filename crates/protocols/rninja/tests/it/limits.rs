@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use serde_json::{Value, json};
+use tokio::io::AsyncWriteExt;
 use writeonce_core::artifact::Chunked;
 use writeonce_core::{Bytes, Entry, Key, PutOutcome, Result, Store, WriteMode, async_trait};
 use writeonce_memory::MemoryStore;
@@ -22,6 +23,51 @@ async fn unfinished_uploads_are_limited_and_stalled_ones_make_way() {
     assert_eq!(peer.ask(json!({ "PushBlob": [hash(&[1]), [1], 0, 1] })).await, "Ok");
     cache.clock.advance(Duration::from_secs(5));
     assert_eq!(peer.ask(half(256)).await, "Ok");
+}
+
+#[tokio::test]
+async fn a_stalled_upload_gives_up_the_memory_behind_its_gap() {
+    let cache = Fixture::new(|_| {}).await;
+    let mut peer = Peer::new(&cache.rninja).await;
+    // The data is sent as MessagePack's binary, which is quick to build.
+    let mut push = async |number: usize, bytes: u32| {
+        let body = envelope(json!({ "PushBlob": [format!("{number:064x}"), "@", 1, 1 << 25] }));
+        let at = body.windows(2).rposition(|pair| pair == b"\xa1@").unwrap();
+        let data = [&[0xc6][..], &bytes.to_be_bytes(), &vec![0; bytes as usize]].concat();
+        peer.exchange(&[&body[..at], &data, &body[at + 2..]].concat()).await == "Ok"
+    };
+    assert!(push(1, 30 << 20).await && push(2, 30 << 20).await && !push(3, 5 << 20).await);
+    cache.clock.advance(Duration::from_secs(5));
+    assert!(push(3, 5 << 20).await);
+}
+
+#[tokio::test]
+async fn strangers_cannot_use_up_the_memory_for_frames() {
+    let rninja = in_memory();
+    let mut member = Peer::new(&rninja).await;
+    member.ask(json!("Ping")).await;
+    let mut strangers = Vec::new();
+    for length in [32 << 20; 8].into_iter().chain([512 << 10, 128 << 10, 128 << 10]) {
+        let mut stranger = Peer::new(&rninja).await;
+        stranger.stream.write_u64(length).await.unwrap();
+        let _ = stranger.stream.write_all(&vec![0; length as usize - 1]).await;
+        strangers.push(stranger);
+    }
+    let refused = strangers.pop().unwrap().server.await.unwrap().unwrap_err();
+    assert_eq!(refused.kind(), std::io::ErrorKind::OutOfMemory);
+    assert_eq!(member.ask(json!({ "Lookup": ["k".repeat(1 << 20)] })).await, "NotFound");
+}
+
+#[tokio::test]
+async fn a_blob_that_is_being_pushed_again_is_not_the_next_to_go() {
+    let cache = Fixture::new(|config| config.max_size = Some(4)).await;
+    let (mut peer, hash) = (Peer::new(&cache.rninja).await, hash(&[1, 2]));
+    assert_eq!(peer.ask(json!({ "PushBlob": [hash, [1, 2], 0, 2] })).await, "Ok");
+    call(&cache.rninja, &entry("PUT", 1), "ab").await;
+    assert_eq!(peer.ask(json!({ "PushBlob": [hash, [1], 0, 2] })).await, "Ok");
+    call(&cache.rninja, &entry("PUT", 2), "cd").await;
+    assert_eq!(peer.ask(json!({ "PushBlob": [hash, [2], 1, 2] })).await, "Ok");
+    assert_eq!(peer.ask(json!({ "PullBlobs": [[hash]] })).await, "Ok");
 }
 
 #[tokio::test]

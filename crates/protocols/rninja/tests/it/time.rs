@@ -1,6 +1,7 @@
 //! Windows, ages and time-outs.
 
 use std::io;
+use std::sync::Arc;
 use std::time::Duration;
 
 use http_body::Frame;
@@ -8,7 +9,10 @@ use http_body_util::StreamBody;
 use serde_json::json;
 use tokio::io::AsyncWriteExt;
 use tower::ServiceExt;
-use writeonce_core::{Bytes, Clock, Ttl};
+use writeonce_core::artifact::Chunked;
+use writeonce_core::{Bytes, Clock, ManualClock, Ttl};
+use writeonce_memory::MemoryStore;
+use writeonce_rninja::{Rninja, RninjaConfig};
 
 use crate::fixture::{Fixture, Peer, call, entry, hash, in_memory, json};
 
@@ -42,6 +46,26 @@ async fn gc_takes_what_has_reached_the_age_by_our_clock() {
     let removed = json(rninja, "POST /admin/gc", r#"{"max_age_seconds": 10}"#).await;
     assert_eq!([&removed["entries_removed"], &removed["bytes_freed"]], [1, 3]);
     assert_eq!(json(rninja, "GET /stats", "").await["total_entries"], 1);
+}
+
+#[tokio::test]
+async fn a_lowered_ttl_ends_older_records_and_frees_their_keys() {
+    let (clock, mut config) = (ManualClock::default(), RninjaConfig::default());
+    let store = Chunked::new(MemoryStore::default()).with_clock(clock.clone());
+    config.clock = Arc::new(clock.clone());
+    let before = Rninja::new(store.clone(), config.clone());
+    call(&before, &entry("PUT", 1), "old").await;
+    let push = json!({ "PushEntry": ["k", ["cc", [], 0, 0]] });
+    assert_eq!(Peer::new(&before).await.ask(push).await, "Ok");
+
+    config.ttl = Ttl::from_secs(10).unwrap();
+    let after = Rninja::new(store, config);
+    clock.advance(9 * SECOND);
+    assert_eq!(call(&after, &entry("PUT", 1), "new").await.status(), 409);
+    clock.advance(SECOND);
+    assert_eq!(Peer::new(&after).await.ask(json!({ "Lookup": ["k"] })).await, "NotFound");
+    assert_eq!(call(&after, &entry("PUT", 1), "new").await.status(), 201);
+    assert_eq!(call(&after, &entry("GET", 1), "").await.body(), "new");
 }
 
 #[tokio::test]

@@ -58,7 +58,7 @@ pub(super) fn all() -> Value {
                 "path": nullable(&text, "Null on a backend without a directory."),
                 "max_size": nullable(&text, "Such as 100G. Null if there is no limit."),
             })),
-            "auth": object(json!({ "mode": { "type": "string", "enum": ["token", "none"] } })),
+            "auth": object(json!({ "mode": { "type": "string", "enum": ["token", "mtls", "none"] } })),
             "server": object(json!({ "bind": text, "workers": count })),
         })),
         "Error": object(json!({

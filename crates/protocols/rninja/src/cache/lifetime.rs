@@ -1,0 +1,45 @@
+//! Reading records under today's TTL, which may be lower than the one they were stored with.
+
+use std::time::Duration;
+
+use writeonce_core::artifact::{Artifact, ArtifactInfo};
+use writeonce_core::{Key, Result};
+
+use super::{Cache, Kind};
+
+/// A store may round a TTL up.
+const ROUNDING: Duration = Duration::from_secs(2);
+
+impl Cache {
+    pub(super) async fn open_record(&self, key: &Key) -> Result<Option<Artifact>> {
+        match self.store.open(key).await? {
+            Some(record) if self.is_overdue(&record.info) => self.retire(key).await.map(|()| None),
+            record => Ok(record),
+        }
+    }
+
+    pub(super) async fn inspect_record(&self, key: &Key) -> Result<Option<ArtifactInfo>> {
+        match self.store.inspect(key).await? {
+            Some(info) if self.is_overdue(&info) => self.retire(key).await.map(|()| None),
+            info => Ok(info),
+        }
+    }
+
+    /// Whether a record has outlived the TTL, and the store is not going to end it.
+    fn is_overdue(&self, info: &ArtifactInfo) -> bool {
+        self.config.ttl.as_duration().map(|ttl| info.created + ttl).is_some_and(|end| {
+            self.config.clock.now() >= end && info.expires.is_none_or(|at| at > end + ROUNDING)
+        })
+    }
+
+    /// Frees a create-only key. Callers take turns and look again, so that a late one cannot remove
+    /// what was stored since. An entry can be replaced at any moment, so it is left to GC.
+    async fn retire(&self, key: &Key) -> Result<()> {
+        let _alone = self.retiring.lock().await;
+        let is_due = |info: ArtifactInfo| info.kind != Kind::Entry as u8 && self.is_overdue(&info);
+        if self.store.inspect(key).await?.is_some_and(is_due) {
+            self.store.remove(key).await?;
+        }
+        Ok(())
+    }
+}
