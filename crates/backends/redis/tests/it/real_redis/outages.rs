@@ -137,8 +137,16 @@ fn calls_to_a_frozen_server_do_not_pile_up() {
     let client = Client::open(&format!("{}?connections=1", redis.url()));
     redis.pause();
     let key = key("key");
-    let refusal = (0..200_000).find_map(|_| client.store.get(&key).now_or_never());
+    // The calls are kept, since one whose caller has left gives up its place.
+    let mut waiting = Vec::new();
+    let refusal = (0..200_000).find_map(|_| {
+        let mut call = client.store.get(&key);
+        let result = (&mut call).now_or_never();
+        waiting.push(call);
+        result
+    });
     assert!(describe(&refusal.unwrap().unwrap_err()).contains("calls are waiting already"));
+    drop(waiting);
     redis.resume();
     eventually("writes succeed", || client.writes_promptly());
 }
