@@ -156,13 +156,14 @@ fn tokens(settings: &Settings) -> Result<Tokens> {
     };
     let (write, read) =
         (listed("tokens", "tokens_file")?, listed("read_tokens", "read_tokens_file")?);
+    let has_none = write.is_empty() && read.is_empty();
     // That is how a secret that was not filled in looks.
     for key in ["tokens", "tokens_file", "read_tokens", "read_tokens_file"] {
-        if write.is_empty() && read.is_empty() && settings.is_blank(key)? {
+        if has_none && settings.is_blank(key)? {
             return Err(settings.error(key, "is set but empty; leave it out for an open server"));
         }
     }
-    match (write.is_empty() && read.is_empty(), settings.bool("public_read")? == Some(true)) {
+    match (has_none, settings.bool("public_read")? == Some(true)) {
         (true, true) => Err(settings.error("public_read", "needs tokens, or everybody can store")),
         (true, false) => Ok(Tokens::default()),
         (false, true) => Ok(Tokens::new(write, read).with_public_read()),

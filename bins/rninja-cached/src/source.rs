@@ -55,8 +55,8 @@ impl Source {
     }
 
     /// Whether the command line gave this setting.
-    pub(crate) fn is_flag(&self, flag: &str) -> Result<bool> {
-        Ok(self.key(flag).starts_with("--") && self.is_set(self.key(flag))?)
+    pub(crate) fn is_flag(&self, flag: &str) -> bool {
+        self.settings.is_flag(self.key(flag))
     }
 
     /// A variable that names a directory, such as `HOME`.

@@ -72,8 +72,7 @@ impl Access {
 fn tls(source: &Source) -> Result<Option<Tls>> {
     let enabled = source.settings.bool("tls.enabled")?;
     let flags = ["tls-cert", "tls-key", "tls-client-ca"];
-    let by_flag = flags.map(|flag| source.is_flag(flag)).into_iter().collect::<Result<Vec<_>>>()?;
-    if enabled == Some(false) && !by_flag.contains(&true) {
+    if enabled == Some(false) && !flags.iter().any(|flag| source.is_flag(flag)) {
         return Ok(None);
     }
     let [cert, key, ca] = flags.map(|flag| source.key(flag));
@@ -89,13 +88,13 @@ fn tls(source: &Source) -> Result<Option<Tls>> {
 /// must not become a token that anyone can guess, but a Base64 token may start with `/` too.
 fn listed(source: &Source, flag: &str, file_flag: &str, has_mode: bool) -> Result<Vec<Secret>> {
     let (settings, key) = (&source.settings, source.key(flag));
+    let is_in_config = key.starts_with("auth.");
     let mut tokens = Vec::new();
     for item in settings.list(key)? {
         let path = Path::new(&item);
-        let may_be_file = path.is_absolute() && key.starts_with("auth.");
-        if (may_be_file || has_mode && key.starts_with("auth.")) && path.is_file() {
+        if is_in_config && (path.is_absolute() || has_mode) && path.is_file() {
             tokens.extend(settings.token_file(key, path)?);
-        } else if may_be_file && (has_mode || path.extension().is_some()) {
+        } else if is_in_config && path.is_absolute() && (has_mode || path.extension().is_some()) {
             return Err(settings.error(key, "has an item that starts with / and names no file"));
         } else {
             tokens.push(item.into());

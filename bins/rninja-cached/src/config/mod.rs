@@ -97,7 +97,7 @@ fn lifetimes(source: &Source, rninja: &mut RninjaConfig) -> Result<Option<Durati
         Some(Duration::ZERO) => Err(settings.error(source.key(flag), "is 0, but must be more")),
         time => Ok(time),
     };
-    let collects = settings.bool("gc.enabled")? != Some(false) || source.is_flag("gc-interval")?;
+    let collects = settings.bool("gc.enabled")? != Some(false) || source.is_flag("gc-interval");
     let days = settings.integer("gc.max_age_days", 1..=36_500)?.filter(|_| collects);
     let ages = [positive("entry-ttl")?, days.map(|days: u64| Duration::from_hours(24 * days))];
     rninja.ttl = ages.into_iter().flatten().min().map_or(Ttl::FOREVER, Ttl::at_least);

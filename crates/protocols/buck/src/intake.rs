@@ -80,7 +80,8 @@ impl<'a> Intake<'a> {
             if let Some(size) = declared.filter(|_| blob_bytes > USUAL_BLOB_BYTES) {
                 let key_bytes = keys.iter().map(|key| key.as_str().len() + KEY_OVERHEAD);
                 let beside = blob_bytes + key_bytes.sum::<usize>();
-                cache.store.begin(Some(size.saturating_add(beside as u64))).await?;
+                // Beginning an upload is the only way to ask a store whether a size can fit.
+                drop(cache.store.begin(Some(size.saturating_add(beside as u64))).await?);
             }
             writer = Some(cache.store.begin(declared).await?);
         }

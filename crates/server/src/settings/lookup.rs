@@ -33,13 +33,9 @@ impl Settings {
             Some(Value::Text(text)) => text.is_empty(),
             Some(Value::List(items)) => items.is_empty(),
             Some(_) => false,
-            None if self.relaxed.covers(key) && self.follows_spring() => {
-                self.is_cleared(key) || self.null_keys.contains(&self.relaxed.canonical(key))
-            }
-            None => {
-                self.empty_variables.contains(&variable)
-                    || (self.null_keys.contains(key) && !self.relaxed.covers(key))
-            }
+            None if self.null_keys.contains(&self.relaxed.canonical(key)) => true,
+            None if self.relaxed.covers(key) => self.is_cleared(key),
+            None => self.empty_variables.contains(&variable),
         })
     }
 

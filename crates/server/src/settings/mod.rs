@@ -192,19 +192,15 @@ impl Settings {
     pub fn map(&self, key: &str) -> Result<Vec<(String, String)>> {
         const ALLOWED: &str = "a map of names to text";
         self.skip(key);
-        let pairs = match self.lookup(key)? {
-            Some(value) => value.to_pairs(),
-            None => {
-                let mut pairs = Vec::new();
-                for (name, in_file) in self.under(key) {
-                    let given = self.above_files(&format!("{key}.{name}"))?;
-                    let text = given.as_ref().unwrap_or(in_file).to_text();
-                    pairs.push(text.map(|text| (name.into(), text)));
-                }
-                pairs.into_iter().collect()
-            }
-        };
-        pairs.ok_or_else(|| self.error(key, format!("must be {ALLOWED}")))
+        let bad = || self.error(key, format!("must be {ALLOWED}"));
+        if let Some(value) = self.lookup(key)? {
+            return value.to_pairs().ok_or_else(bad);
+        }
+        let pairs = self.under(key).map(|(name, in_file)| {
+            let given = self.above_files(&format!("{key}.{name}"))?;
+            Ok((name.into(), given.as_ref().unwrap_or(in_file).to_text().ok_or_else(bad)?))
+        });
+        pairs.collect()
     }
 
     /// Declares a section whose keys are known without being read, such as that of a backend which

@@ -23,7 +23,9 @@ pub(super) fn parse(text: &str) -> Result<Value, String> {
         let first = loader.document()?;
         // A line that is indented less than the first ends the document, which would silently drop
         // the rest of the file.
-        first.as_ref().map(|_| loader.next()).transpose()?;
+        if first.is_some() {
+            loader.next()?;
+        }
         Ok(first.unwrap_or(Value::Null))
     })
 }

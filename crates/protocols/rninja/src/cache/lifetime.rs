@@ -13,14 +13,18 @@ const ROUNDING: Duration = Duration::from_secs(2);
 impl Cache {
     pub(super) async fn open_record(&self, key: &Key) -> Result<Option<Artifact>> {
         match self.store.open(key).await? {
-            Some(record) if self.is_overdue(&record.info) => self.retire(key).await.map(|()| None),
+            Some(record) if self.is_overdue(&record.info) => {
+                self.retire(key, record.info.kind).await.map(|()| None)
+            }
             record => Ok(record),
         }
     }
 
     pub(super) async fn inspect_record(&self, key: &Key) -> Result<Option<ArtifactInfo>> {
         match self.store.inspect(key).await? {
-            Some(info) if self.is_overdue(&info) => self.retire(key).await.map(|()| None),
+            Some(info) if self.is_overdue(&info) => {
+                self.retire(key, info.kind).await.map(|()| None)
+            }
             info => Ok(info),
         }
     }
@@ -34,10 +38,12 @@ impl Cache {
 
     /// Frees a create-only key. Callers take turns and look again, so that a late one cannot remove
     /// what was stored since. An entry can be replaced at any moment, so it is left to GC.
-    async fn retire(&self, key: &Key) -> Result<()> {
+    async fn retire(&self, key: &Key, kind: u8) -> Result<()> {
+        if kind == Kind::Entry as u8 {
+            return Ok(());
+        }
         let _alone = self.retiring.lock().await;
-        let is_due = |info: ArtifactInfo| info.kind != Kind::Entry as u8 && self.is_overdue(&info);
-        if self.store.inspect(key).await?.is_some_and(is_due) {
+        if self.store.inspect(key).await?.is_some_and(|info| self.is_overdue(&info)) {
             self.store.remove(key).await?;
         }
         Ok(())

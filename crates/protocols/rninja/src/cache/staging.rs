@@ -73,26 +73,17 @@ impl Staging {
     }
 
     pub(super) fn drop_expired(&self) {
-        self.drop_silent_for(EXPIRY);
+        self.drop_silent_for(EXPIRY, |_| true);
     }
 
     pub(super) fn drop_idle(&self) {
-        self.drop_silent_for(Duration::ZERO);
+        self.drop_silent_for(Duration::ZERO, |_| true);
     }
 
-    fn drop_silent_for(&self, silence: Duration) {
+    fn drop_silent_for(&self, silence: Duration, is_meant: fn(&Slot) -> bool) {
         let now = self.clock.now();
-        let mut slots = self.slots.lock();
-        slots.retain(|_, (slot, used)| !is_unattended(slot) || now.saturating_sub(*used) < silence);
-    }
-
-    fn drop_stalled_behind_gaps(&self) {
-        let now = self.clock.now();
-        let has_gap = |slot: &Slot| {
-            slot.try_lock().is_ok_and(|it| it.as_ref().is_some_and(|it| !it.early.is_empty()))
-        };
         self.slots.lock().retain(|_, (slot, used)| {
-            !(is_unattended(slot) && now.saturating_sub(*used) >= STALLED && has_gap(slot))
+            !(is_unattended(slot) && now.saturating_sub(*used) >= silence && is_meant(slot))
         });
     }
 
@@ -108,7 +99,7 @@ impl Staging {
                 let cost = u32::try_from(data.len() + EARLY_OVERHEAD).unwrap_or(u32::MAX);
                 let take = || self.early_room.clone().try_acquire_many_owned(cost);
                 let room = take().or_else(|_| {
-                    self.drop_stalled_behind_gaps();
+                    self.drop_silent_for(STALLED, has_gap);
                     take()
                 });
                 let room = room.map_err(|_| ChunkError::TooFarAhead)?;
@@ -128,6 +119,10 @@ impl Staging {
 /// Slots are handed out only under the table's lock, so under that lock this stays true.
 fn is_unattended(slot: &Slot) -> bool {
     Arc::strong_count(slot) == 1
+}
+
+fn has_gap(slot: &Slot) -> bool {
+    slot.try_lock().is_ok_and(|partial| partial.as_ref().is_some_and(|it| !it.early.is_empty()))
 }
 
 impl Partial {

@@ -18,7 +18,9 @@ use http::header::{AUTHORIZATION, CONNECTION, CONTENT_LENGTH, CONTENT_RANGE, EXP
 use http::request::Parts;
 use http::{HeaderValue, Method, StatusCode, Version};
 use http_body::Body as _;
-use writeonce_server::http::{Body, Grant, Response, Role, Upload, bearer, query_value, reply};
+use writeonce_server::http::{
+    Body, Grant, Response, Role, Tokens, Upload, bearer, query_value, reply,
+};
 
 use self::limiter::Limiter;
 use self::refusal::Refusal;
@@ -121,9 +123,8 @@ impl Rest {
             Refusal::NoEntry => {}
             other => tracing::debug!("a REST request was refused: {other:?}"),
         }
-        let key = route::key_of(head.uri.path()).map(|key| shown_key(head, key));
-        let is_token = |key: &String| self.cache.config.tokens.grant(key.as_bytes()).is_some();
-        refusal.into_response(key.map(|key| if is_token(&key) { String::new() } else { key }))
+        let shown = |key| shown_key(head, key, &self.cache.config.tokens);
+        refusal.into_response(route::key_of(head.uri.path()).map(shown))
     }
 }
 
@@ -140,13 +141,14 @@ fn presented(head: &Parts) -> [Option<Cow<'_, [u8]>>; 2] {
 
 /// A key as errors repeat it. A bad one is cut at its first odd character, since what follows may
 /// be a query that lacks its `?`, and so a token.
-fn shown_key(head: &Parts, key: &str) -> String {
+fn shown_key(head: &Parts, key: &str, tokens: &Tokens) -> String {
     let is_odd = |c: char| !c.is_ascii_alphanumeric() && !"-_.".contains(c);
     let plain = &key[..key.find(is_odd).unwrap_or(key.len()).min(MAX_SHOWN_KEY_BYTES)];
-    if presented(head).iter().flatten().any(|token| **token == *key.as_bytes()) {
-        return String::new();
-    }
-    entries::parse_key(key).map_or_else(|_| plain.into(), |key| key.as_str().into())
+    let shown: String =
+        entries::parse_key(key).map_or_else(|_| plain.into(), |key| key.as_str().into());
+    let is_token = presented(head).iter().flatten().any(|token| **token == *key.as_bytes())
+        || tokens.grant(shown.as_bytes()).is_some();
+    if is_token { String::new() } else { shown }
 }
 
 fn is_held_back(head: &Parts) -> bool {
