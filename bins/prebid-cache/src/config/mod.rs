@@ -3,21 +3,20 @@
 
 mod metrics;
 mod service;
+mod source;
+mod store;
 #[cfg(test)]
 pub(crate) mod tests;
 
-use std::ffi::OsString;
-use std::path::PathBuf;
 use std::time::Duration;
 
 use writeonce::prebid::PrebidConfig;
 use writeonce::{Backend, Backends, Result};
 use writeonce_cli::process::{LOG_FORMATS, LOG_LEVELS, LevelFilter, LogFormat};
-use writeonce_cli::settings::{Settings, find_file};
+use writeonce_cli::settings::Settings;
 use writeonce_server::listen::Limits;
 
 pub(crate) use self::metrics::{Engines, INFLUX_INTERVAL};
-use crate::backend::{self, Chosen};
 use crate::java::{self, Application};
 
 /// Go reads this much of a request's head beyond its configured limit.
@@ -48,14 +47,6 @@ pub(crate) struct Config {
     pub(crate) warnings: Vec<String>,
 }
 
-/// The file that Prebid Cache Go would use.
-fn search() -> Option<PathBuf> {
-    let home = std::env::home_dir().map(|home| home.join(".prebid-cache"));
-    let folders: Vec<_> =
-        [Some("/etc/prebid-cache".into()), home, Some(".".into())].into_iter().flatten().collect();
-    find_file(&folders, "config")
-}
-
 /// Changes a default, if there is a value.
 pub(crate) fn set<T>(field: &mut T, value: Option<T>) {
     if let Some(value) = value {
@@ -64,26 +55,9 @@ pub(crate) fn set<T>(field: &mut T, value: Option<T>) {
 }
 
 impl Config {
-    /// Reads `named`, or else the files that Go and Java would find.
-    pub(crate) fn load(
-        named: Option<PathBuf>,
-        arguments: Vec<(String, String)>,
-        variables: impl IntoIterator<Item = (OsString, OsString)>,
-        backends: &Backends,
-    ) -> Result<Self> {
-        let folders = if named.is_some() { vec![] } else { vec![".".into(), "./config".into()] };
-        let (file, spring) = (named.or_else(search), java::sources(arguments, folders));
-        let variables: Vec<_> = variables.into_iter().collect();
-        let of_the_jvm = java::warn_of_jvm_options(&variables);
-        let settings = Settings::load_with_spring(file.as_deref(), "PBC_", variables, &spring)?;
-        let mut config = Self::read(&settings, backends)?;
-        config.warnings.extend(of_the_jvm);
-        Ok(config)
-    }
-
     pub(crate) fn read(settings: &Settings, backends: &Backends) -> Result<Self> {
         let mut warnings = Vec::new();
-        let (backend_name, chosen, is_java) = choose_store(settings, backends, &mut warnings)?;
+        let (backend_name, chosen, is_java) = store::choose(settings, backends, &mut warnings)?;
         let mut prebid = if is_java { PrebidConfig::java() } else { PrebidConfig::default() };
         let probe_interval = java::read(settings, &mut prebid, &mut warnings)?;
         service::read(settings, &chosen, &mut prebid, &mut warnings)?;
@@ -102,7 +76,7 @@ impl Config {
         }
         let level = |key| settings.choice_in_any_case(key, &LOG_LEVELS);
         let mut config = Self {
-            source: describe_source(settings),
+            source: source::describe(settings),
             address: settings.non_empty("server.address")?.map(|address| address.trim().into()),
             port: port("port")?.or(java_port).unwrap_or(if is_java { 8080 } else { 2424 }),
             // A Java host has no firewall rule for a second port.
@@ -144,44 +118,6 @@ impl Config {
             }
         }
         Ok(())
-    }
-}
-
-/// The store, its name, and whether Java's keys chose it.
-fn choose_store(
-    settings: &Settings,
-    backends: &Backends,
-    warnings: &mut Vec<String>,
-) -> Result<(&'static str, Chosen, bool)> {
-    let by_url = backend::by_url(settings, backends, warnings)?;
-    let by_type = by_url.is_some() || settings.string("backend.type")?.is_some();
-    if !by_type && let Some(chosen) = java::choose(settings)? {
-        return Ok((chosen.backend.name(), chosen, true));
-    }
-    let unread = settings.take_unread(&["spring.redis", "spring.aerospike", "spring.ignite"]);
-    if !unread.is_empty() {
-        let why = if by_type {
-            format!("backend.{} chooses the store", if by_url.is_some() { "url" } else { "type" })
-        } else {
-            "no host is set".into()
-        };
-        warnings.push(format!("ignored, since {why}: {}", unread.join(", ")));
-    }
-    if !by_type && settings.follows_spring() {
-        warnings.push("no spring section chooses a store, so this is a Go set-up on memory".into());
-    }
-    match by_url {
-        Some(chosen) => Ok((chosen.backend.name(), chosen, false)),
-        None => backend::choose(settings).map(|(name, chosen)| (name, chosen, false)),
-    }
-}
-
-fn describe_source(settings: &Settings) -> String {
-    let files: Vec<_> = settings.files().iter().map(|file| file.display().to_string()).collect();
-    let files = if files.is_empty() { "the defaults".into() } else { files.join(", ") };
-    match settings.profiles() {
-        [] => files,
-        profiles => format!("{files} (profiles: {})", profiles.join(", ")),
     }
 }
 

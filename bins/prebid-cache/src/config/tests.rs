@@ -2,6 +2,7 @@ use writeonce::Ttl;
 use writeonce::prebid::Compression;
 
 use super::*;
+use crate::backend::Chosen;
 
 impl Config {
     /// The configuration that a `config.yaml` gives, or the message that refuses it.
