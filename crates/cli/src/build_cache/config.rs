@@ -85,7 +85,7 @@ impl Config {
             ttl: settings.positive_duration("ttl")?.map_or(Ttl::FOREVER, Ttl::at_least),
             mode: if is_on("no_overwrite")? { WriteMode::Create } else { WriteMode::Replace },
             read_only,
-            tokens: tokens::<P>(settings)?,
+            tokens: super::access::tokens::<P>(settings)?,
             path_prefix,
             wants_client_certificate: settings.path("tls_client_ca")?.is_some(),
             listen: listen.unwrap_or_else(|| Address::new("127.0.0.1", DEFAULT_PORT)),
@@ -169,31 +169,4 @@ fn path_prefix(settings: &Settings) -> Result<String> {
         )),
     };
     given.split('/').filter(|segment| !segment.is_empty()).map(segment).collect()
-}
-
-fn tokens<P: Program>(settings: &Settings) -> Result<Tokens> {
-    let listed = |key: &str, file_key: &str| {
-        let tokens = settings.tokens(key, file_key)?;
-        let Some(objection) = tokens.iter().find_map(|token| P::objection_to(token.expose()))
-        else {
-            return Ok(tokens);
-        };
-        let key = if settings.path(file_key)?.is_some() { file_key } else { key };
-        Err(settings.error(key, format!("has a token that {objection}")))
-    };
-    let (write, read) =
-        (listed("tokens", "tokens_file")?, listed("read_tokens", "read_tokens_file")?);
-    let has_none = write.is_empty() && read.is_empty();
-    // That is how a secret that was not filled in looks.
-    for key in ["tokens", "tokens_file", "read_tokens", "read_tokens_file"] {
-        if has_none && settings.is_blank(key)? {
-            return Err(settings.error(key, "is set but empty; leave it out for an open server"));
-        }
-    }
-    match (has_none, settings.bool("public_read")? == Some(true)) {
-        (true, true) => Err(settings.error("public_read", "needs tokens, or everybody can store")),
-        (true, false) => Ok(Tokens::default()),
-        (false, true) => Ok(Tokens::new(write, read).with_public_read()),
-        (false, false) => Ok(Tokens::new(write, read)),
-    }
 }

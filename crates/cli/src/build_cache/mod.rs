@@ -1,6 +1,7 @@
 //! A server of one HTTP protocol over one store of artifacts: all that `buck-cache` and
 //! `build-cache` have in common, which includes every flag.
 
+mod access;
 mod config;
 mod flags;
 mod serve;

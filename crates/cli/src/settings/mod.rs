@@ -48,6 +48,7 @@ pub struct Settings {
     known: RefCell<BTreeSet<String>>,
     /// Keys under these are not reported as unknown.
     open_sections: RefCell<BTreeSet<String>>,
+    warnings: RefCell<Vec<String>>,
     relaxed: Relaxed,
 }
 
@@ -78,6 +79,7 @@ impl Settings {
             keys,
             known: RefCell::default(),
             open_sections: RefCell::default(),
+            warnings: RefCell::default(),
             relaxed: Relaxed::default(),
         })
     }

@@ -8,6 +8,15 @@ use super::Settings;
 use super::spring::{as_variable, variable_is_within};
 
 impl Settings {
+    /// Adds a warning to those that end the reading, unless it is among them.
+    pub fn warn(&self, warning: impl std::fmt::Display) {
+        let warning = warning.to_string();
+        let mut warnings = self.warnings.borrow_mut();
+        if !warnings.contains(&warning) {
+            warnings.push(warning);
+        }
+    }
+
     /// Ends the reading, with a warning for each key and variable that nothing read.
     ///
     /// # Errors
@@ -15,7 +24,7 @@ impl Settings {
     pub fn finish(&self) -> Result<Vec<String>> {
         let keys = self.unknown_keys()?;
         let warnings = keys.iter().map(|(key, hint)| format!("unknown key {key} is ignored{hint}"));
-        Ok(warnings.chain(self.variable_warnings()).chain(self.relaxed.warnings.clone()).collect())
+        Ok(warnings.chain(self.variable_warnings()).chain(self.warnings.take()).collect())
     }
 
     /// [`finish`](Self::finish) for a file that no other program reads. There an unknown key is a
@@ -27,7 +36,7 @@ impl Settings {
     pub fn finish_strictly(&self) -> Result<Vec<String>> {
         match self.unknown_keys()?.first() {
             Some((key, hint)) => Err(self.error(key, format!("is an unknown key{hint}"))),
-            None => Ok(self.variable_warnings()),
+            None => Ok([self.variable_warnings(), self.warnings.take()].concat()),
         }
     }
 

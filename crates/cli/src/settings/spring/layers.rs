@@ -135,7 +135,7 @@ impl Settings {
             let keys = pairs.into_iter().map(|(key, _)| key);
             let lost = keys.filter(|key| !self.mentions_key(key)).collect::<Vec<_>>().join(", ");
             let warning = format!("a document replaces {source}, and leaves out its {lost}");
-            self.relaxed.warnings.extend((!lost.is_empty()).then_some(warning));
+            self.warnings.get_mut().extend((!lost.is_empty()).then_some(warning));
         }
         self.relaxed.profiles = active;
         Ok(())

@@ -41,7 +41,6 @@ pub(super) struct Relaxed {
     pub(super) environment: Option<BTreeMap<String, OsString>>,
     files: Vec<PathBuf>,
     profiles: Vec<String>,
-    pub(super) warnings: Vec<String>,
 }
 
 /// A name's letters and digits, in upper case. Spring matches a variable to a key by no more.
