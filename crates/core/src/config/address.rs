@@ -1,6 +1,7 @@
 use std::fmt;
 use std::net::Ipv6Addr;
 
+use super::redact;
 use crate::{Error, Result};
 
 /// A server's host name or IP address, and its port. It prints as `host:port` or `[v6]:port`.
@@ -23,14 +24,14 @@ impl Address {
     pub fn parse(text: &str, default_port: u16) -> Result<Self> {
         Self::split(text.trim(), default_port).ok_or_else(|| {
             // Someone who pasted a whole URL here must not find its password in a log.
-            let shown = text.rsplit('@').next().unwrap_or_default();
+            let shown = redact(text);
             Error::Config(format!(
                 "{shown:?} is not an address: write HOST or HOST:PORT, with a port from 1 to 65535"
             ))
         })
     }
 
-    fn split(text: &str, default_port: u16) -> Option<Self> {
+    pub(super) fn split(text: &str, default_port: u16) -> Option<Self> {
         let is_v6 = |host: &str| host.parse::<Ipv6Addr>().is_ok();
         let is_name = |host: &str| {
             !host.is_empty() && host.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))

@@ -4,6 +4,8 @@
 mod address;
 mod cgroup;
 mod connect;
+mod home;
+mod redact;
 mod secret;
 mod text;
 mod tls;
@@ -14,6 +16,10 @@ pub use address::Address;
 #[doc(hidden)]
 pub use cgroup::cgroup_memory_limit;
 pub use connect::Connect;
+#[doc(hidden)]
+pub use home::expand_home;
+#[doc(hidden)]
+pub use redact::redact;
 pub use secret::Secret;
 #[doc(hidden)]
 pub use text::read_text;
