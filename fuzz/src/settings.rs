@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
-use writeonce_cli::settings::{Settings, Spring};
+use writeonce_cli::settings::Settings;
 use writeonce_core::config::{Address, StoreUrl, parse_duration, parse_size};
 use writeonce_core::{Error, Result};
+use writeonce_spring::{ExtraFile, Launch, Program, SpringDuration};
 
 use crate::{Target, owned};
 
@@ -59,6 +60,7 @@ fn files() -> Vec<Vec<u8>> {
         r#"j{"a":{"b":1.5,"c":["x",null]},"cache.d":"k=v,l=w"}"#,
         "t[a]\nb = \"${HOME:-1G}\"\nc = [1, true]\n",
         "pcache.c[0]=a\\:b\n#---\na.b: 010\n",
+        "x<properties><entry key='cache.b'>a&amp;b</entry></properties>",
         "i[a]\nexport b = \"x\" # note\n",
     ]);
     files.push([b'y'].into_iter().chain(utf16).collect());
@@ -73,6 +75,7 @@ fn file(data: &[u8]) -> bool {
         [b't', text @ ..] => ("toml", text),
         [b'p', text @ ..] => ("properties", text),
         [b'i', text @ ..] => ("ini", text),
+        [b'x', text @ ..] => ("xml", text),
         _ => return false,
     };
     // `spring.config.import` would read whatever file of this machine an input names.
@@ -102,11 +105,13 @@ fn file(data: &[u8]) -> bool {
 }
 
 fn loadings(path: &Path) -> [Result<Settings>; 3] {
-    let mut spring = Spring::default();
-    spring.sections = &["cache", "spring"];
+    const PROGRAM: Program =
+        Program { sections: &["cache", "spring"], prefix: "APP_", class_path: &[] };
+    let extra_file = Some(ExtraFile { path: path.into(), is_for_viper: false, is_only: true });
+    let as_spring = PROGRAM.resolve(&Launch { extra_file, ..Launch::default() });
     [
         Settings::load(Some(path), "APP_", []),
-        Settings::load_with_spring(Some(path), "APP_", [("SPRING_X".into(), "1".into())], &spring),
+        as_spring.map(|environment| Settings::new(environment.sources, PROGRAM.sections)),
         Settings::from_toml(path, |_| None),
     ]
 }
@@ -118,5 +123,6 @@ fn read_every_way(settings: &Settings) {
         let _ =
             (settings.list(key), settings.spring_duration(key), settings.listen_address(key, 1));
     }
+    settings.guard(&["a.b", "cache"]);
     let _ = (settings.map("cache.d"), settings.names("cache", &["b"]), settings.finish());
 }

@@ -73,3 +73,15 @@ go_program() {
             go install "$package" &&
         echo "$package" >"$home/packages"
 }
+
+# maven_jars DIR POM: puts the jars that POM depends on into DIR/libs.
+maven_jars() {
+    local home=$1 pom=$2
+    # The copy of the POM is made last, so it marks a whole installation of these very versions.
+    cmp -s "$pom" "$home/pom.xml" && return
+    need mvn maven &&
+        rm -rf "$home" &&
+        mvn --batch-mode --quiet --file "$pom" dependency:copy-dependencies -DincludeScope=runtime \
+            -DoutputDirectory="$home/libs" -DmarkersDirectory="$home/markers" &&
+        cp "$pom" "$home/pom.xml"
+}

@@ -17,7 +17,7 @@ mod redis;
 mod tls;
 
 use writeonce::prebid::Compression;
-use writeonce::{Backend, Backends, Result, Ttl};
+use writeonce::{Backend, Result, Ttl};
 use writeonce_cli::settings::Settings;
 
 /// A backend, and what its section says about the entries kept in it.
@@ -62,29 +62,17 @@ const BACKENDS: [(&str, Option<Reader>); 7] = [
     ("ignite", built!("ignite", ignite::read)),
 ];
 
-/// Reads the section that `backend.type` names. As in Go, the others are not looked at.
-pub(crate) fn choose(settings: &Settings) -> Result<(&'static str, Chosen)> {
-    let choices = BACKENDS.map(|backend| (backend.0, backend));
-    let (name, reader) = settings.choice("backend.type", &choices)?.unwrap_or(BACKENDS[0]);
-    for (other, _) in BACKENDS.iter().filter(|(other, _)| *other != name) {
-        settings.skip(&format!("backend.{other}"));
-    }
-    let missing =
-        || settings.error("backend.type", format!("is {name}, which this build leaves out"));
-    Ok((name, reader.ok_or_else(missing)?(settings)?))
+pub(crate) const TYPE: &str = "backend.type";
+
+/// The section of each type, such as `backend.redis`.
+pub(crate) fn sections() -> [String; 7] {
+    BACKENDS.map(|(name, _)| format!("backend.{name}"))
 }
 
-/// The backend that `backend.url` names, which takes the place of `backend.type` and its section.
-pub(crate) fn by_url(
-    settings: &Settings,
-    backends: &Backends,
-    warnings: &mut Vec<String>,
-) -> Result<Option<Chosen>> {
-    const URL: &str = "backend.url";
-    let Some(backend) = settings.backend(URL, backends)? else { return Ok(None) };
-    if settings.string("backend.type")?.is_some() {
-        warnings.push(format!("backend.type is ignored, since {URL} is set"));
-    }
-    BACKENDS.iter().for_each(|(name, _)| settings.skip(&format!("backend.{name}")));
-    Ok(Some(Chosen::new(backend)))
+/// Reads the section that `backend.type` names, which is that of memory by default.
+pub(crate) fn by_type(settings: &Settings) -> Result<(&'static str, Chosen)> {
+    let choices = BACKENDS.map(|backend| (backend.0, backend));
+    let (name, reader) = settings.choice(TYPE, &choices)?.unwrap_or(BACKENDS[0]);
+    let missing = || settings.error(TYPE, format!("is {name}, which this build leaves out"));
+    Ok((name, reader.ok_or_else(missing)?(settings)?))
 }

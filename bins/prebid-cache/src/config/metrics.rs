@@ -10,6 +10,7 @@ use writeonce_cli::settings::Settings;
 use writeonce_server::listen::ConnectionCounters;
 use writeonce_server::metrics::Exporter;
 use writeonce_server::push::{Graphite, GraphiteProtocol, Influx};
+use writeonce_spring::SpringDuration;
 
 /// As in Go.
 pub(crate) const INFLUX_INTERVAL: Duration = Duration::from_secs(10);

@@ -1,10 +1,15 @@
 //! Prebid Cache Go's settings, and our additions. `docs/prebid-cache.md` lists them. Where Go and
 //! [Java](crate::java) have a key for the same thing, Go's wins.
 
+mod collisions;
+mod guards;
 mod metrics;
 mod service;
 mod source;
+#[cfg(all(test, feature = "redis"))]
+mod source_tests;
 mod store;
+mod strays;
 #[cfg(test)]
 pub(crate) mod tests;
 
@@ -17,6 +22,7 @@ use writeonce_cli::settings::Settings;
 use writeonce_server::listen::Limits;
 
 pub(crate) use self::metrics::{Engines, INFLUX_INTERVAL};
+pub(crate) use self::source::Surroundings;
 use crate::java::{self, Application};
 
 /// Go reads this much of a request's head beyond its configured limit.
@@ -76,7 +82,7 @@ impl Config {
         }
         let level = |key| settings.choice_in_any_case(key, &LOG_LEVELS);
         let mut config = Self {
-            source: source::describe(settings),
+            source: String::new(),
             address: settings.non_empty("server.address")?.map(|address| address.trim().into()),
             port: port("port")?.or(java_port).unwrap_or(if is_java { 8080 } else { 2424 }),
             // A Java host has no firewall rule for a second port.
@@ -98,6 +104,8 @@ impl Config {
             warnings,
         };
         config.check_ports_differ(settings)?;
+        config.warnings.extend(collisions::warnings(&config.backend, &config.applications));
+        guards::declare(settings);
         config.warnings.extend(java::warn_of_the_rest(settings, &config.applications));
         config.warnings.extend(settings.finish()?);
         Ok(config)

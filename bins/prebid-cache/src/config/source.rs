@@ -1,46 +1,247 @@
-//! Where the settings come from.
+//! Where the settings come from: Go's places, and on a Java host Spring Boot's too.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use writeonce::{Backends, Result};
-use writeonce_cli::settings::{Settings, find_file};
+use writeonce::config::read_text;
+use writeonce::{Backends, Error, Result};
+use writeonce_cli::settings::{Entry, Rank, Settings, Source, Value, find_files, parts, read_file};
+use writeonce_spring::{Environment, ExtraFile, Launch, default_files, keys_in, process_sources};
 
-use super::Config;
-use crate::java;
+use super::store::URL;
+use super::{Config, guards, strays};
+use crate::backend::TYPE;
+use crate::flags::Flags;
+use crate::java::{PROGRAM, stores};
 
-/// The file that Prebid Cache Go would use.
-fn search() -> Option<PathBuf> {
-    let home = std::env::home_dir().map(|home| home.join(".prebid-cache"));
-    let folders: Vec<_> =
-        [Some("/etc/prebid-cache".into()), home, Some(".".into())].into_iter().flatten().collect();
-    find_file(&folders, "config")
+const GO_SECTIONS: [&str; 10] = [
+    "admin_port",
+    "backend",
+    "compression",
+    "log",
+    "metrics",
+    "port",
+    "rate_limiter",
+    "request_limits",
+    "request_logging",
+    "routes",
+];
+
+/// What a process finds around it.
+#[derive(Default)]
+pub(crate) struct Surroundings {
+    /// The working directory. An empty path is that of this process.
+    pub(crate) folder: PathBuf,
+    /// Where Go looks for its file, in its order.
+    pub(crate) go_folders: Vec<PathBuf>,
+    pub(crate) variables: Vec<(OsString, OsString)>,
+}
+
+impl Surroundings {
+    pub(crate) fn of_this_process() -> Self {
+        let home = std::env::home_dir().map(|home| home.join(".prebid-cache"));
+        let go_folders = [Some("/etc/prebid-cache".into()), home, Some(".".into())];
+        Self {
+            folder: PathBuf::new(),
+            go_folders: go_folders.into_iter().flatten().collect(),
+            variables: std::env::vars_os().collect(),
+        }
+    }
+}
+
+/// The settings, and where they came from.
+pub(super) struct Gathered {
+    pub(super) settings: Settings,
+    files: Vec<PathBuf>,
+    /// Empty unless Spring's places were read.
+    profiles: Vec<String>,
+    /// Whether something shows that the host means to choose a store by Java's keys.
+    expects_spring_store: bool,
 }
 
 impl Config {
-    /// Reads `named`, or else the files that Go and Java would find.
-    pub(crate) fn load(
-        named: Option<PathBuf>,
-        arguments: Vec<(String, String)>,
-        variables: impl IntoIterator<Item = (OsString, OsString)>,
-        backends: &Backends,
-    ) -> Result<Self> {
-        let folders = if named.is_some() { vec![] } else { vec![".".into(), "./config".into()] };
-        let (file, spring) = (named.or_else(search), java::sources(arguments, folders));
-        let variables: Vec<_> = variables.into_iter().collect();
-        let of_the_jvm = java::warn_of_jvm_options(&variables);
-        let settings = Settings::load_with_spring(file.as_deref(), "PBC_", variables, &spring)?;
+    pub(crate) fn load(flags: &Flags, around: &Surroundings, backends: &Backends) -> Result<Self> {
+        let Gathered { settings, files, profiles, expects_spring_store } = gather(flags, around)?;
         let mut config = Self::read(&settings, backends)?;
-        config.warnings.extend(of_the_jvm);
+        let names: Vec<_> = files.iter().map(|file| file.display().to_string()).collect();
+        config.source = if names.is_empty() { "the defaults".into() } else { names.join(", ") };
+        if !profiles.is_empty() {
+            config.source += &format!(" (profiles: {})", profiles.join(", "));
+        }
+        let has_store = [TYPE, URL, "backend.memory"].iter().any(|key| settings.mentions(key))
+            || stores::section(&settings)?.is_some();
+        if !has_store && expects_spring_store {
+            return Err(Error::Config(format!(
+                "Spring's settings choose no store, and Prebid Cache Java would not start. They \
+                 came from {}. Set spring.redis.host, spring.aerospike.host or spring.ignite.host, \
+                 or else {TYPE}=memory",
+                config.source
+            )));
+        } else if !has_store && !profiles.is_empty() {
+            let warning = "no spring section chooses a store, so this is a Go set-up on memory";
+            config.warnings.push(warning.into());
+        }
         Ok(config)
     }
 }
 
-pub(super) fn describe(settings: &Settings) -> String {
-    let files: Vec<_> = settings.files().iter().map(|file| file.display().to_string()).collect();
-    let files = if files.is_empty() { "the defaults".into() } else { files.join(", ") };
-    match settings.profiles() {
-        [] => files,
-        profiles => format!("{files} (profiles: {})", profiles.join(", ")),
+pub(super) fn gather(flags: &Flags, around: &Surroundings) -> Result<Gathered> {
+    let mut found = match &flags.config {
+        Some(named) => vec![named.clone()],
+        None => find_files(&around.go_folders, "config"),
+    };
+    let passed_over = found.split_off(found.len().min(1));
+    let extra_file = found.pop().map(|path| {
+        read_text(&path)?;
+        let is_only = flags.config.is_some();
+        Ok::<_, Error>(ExtraFile { is_for_viper: !is_for_spring(&path), is_only, path })
+    });
+    let mut launch = Launch {
+        folder: around.folder.clone(),
+        arguments: flags.settings.clone(),
+        system_properties: flags.system_properties.clone(),
+        variables: around.variables.clone(),
+        extra_file: extra_file.transpose()?,
+    };
+    let process = process_sources(&PROGRAM, &launch)?;
+    let stray_settings = strays::as_settings(&flags.strays);
+    let gathered = if is_java_host(&launch, &process) {
+        // A file that is named beside Spring's settings, and has only Java's keys, is Java's.
+        if let Some(file) = launch.extra_file.as_mut().filter(|file| file.is_only) {
+            file.is_for_viper &= has_keys_of_go(&file.path);
+        }
+        as_spring(&launch, &process, stray_settings)?
+    } else {
+        as_viper(&launch, process, stray_settings)?
+    };
+    for path in passed_over {
+        gathered
+            .settings
+            .warn(format!("{} is ignored, since another file is found first", path.display()));
     }
+    let strays = strays::warning(&flags.strays, &around.folder, &gathered.files)?;
+    strays.into_iter().for_each(|warning| gathered.settings.warn(warning));
+    Ok(gathered)
+}
+
+fn section_of(key: &str) -> String {
+    parts(key).next().unwrap_or_default().to_lowercase()
+}
+
+fn has_spring_keys(path: &Path) -> bool {
+    keys_in(path).iter().any(|key| section_of(key) == "spring")
+}
+
+fn has_keys_of_go(path: &Path) -> bool {
+    keys_in(path).iter().any(|key| GO_SECTIONS.contains(&&*section_of(key)))
+}
+
+fn is_for_spring(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    name.starts_with("application") || has_spring_keys(path)
+}
+
+/// Whether any of `sources` names anything under `section`, even with no value.
+fn names(sources: &[Source], section: &str) -> bool {
+    sources.iter().any(|source| source.within(section, true).next().is_some())
+}
+
+/// Whether to read what Spring Boot would. A fleet may give `SPRING_` variables to all of its
+/// services, so they alone do not turn a Go host into a Java one.
+fn is_java_host(launch: &Launch, process: &[Source]) -> bool {
+    let own = own_sources(launch);
+    let file = launch.extra_file.as_ref();
+    if file.is_some_and(|file| !file.is_for_viper)
+        || (file.is_none_or(|file| !file.is_only) && !default_files(&launch.folder).is_empty())
+        || names(&own, "spring")
+        || names(process, "spring.config")
+        || names(process, "spring.application.json")
+    {
+        return true;
+    }
+    let go_file = file.filter(|file| !file.is_only || has_keys_of_go(&file.path));
+    let in_go_file = go_file.and_then(|file| read_file(&file.path).ok()).into_iter().flatten();
+    let go = Settings::new(own.into_iter().chain(in_go_file), PROGRAM.sections);
+    // Go's sample file says memory, so that is no sign that Java's store is unwanted.
+    let is_sample = go.rank(TYPE) == Some(Rank::File)
+        && go.string(TYPE).is_ok_and(|name| name.as_deref() == Some("memory"));
+    let has_go_store = go.mentions(URL) || (go.mentions(TYPE) && !is_sample);
+    if stores::SECTIONS.iter().any(|section| names(process, section)) {
+        !has_go_store
+    } else {
+        process.iter().any(is_for_java) && go_file.is_none() && !go.mentions("backend")
+    }
+}
+
+/// The arguments and the `PBC_` variables, as a Go host has them.
+fn own_sources(launch: &Launch) -> [Source; 2] {
+    let arguments = launch.system_properties.iter().chain(&launch.arguments);
+    let arguments = arguments.map(|(key, value)| (key.clone(), Value::Text(value.clone())));
+    [Source::flags(arguments), Source::variables(PROGRAM.prefix, launch.variables.clone())]
+}
+
+fn as_viper(launch: &Launch, process: Vec<Source>, strays: Source) -> Result<Gathered> {
+    let files = Vec::from_iter(launch.extra_file.iter().map(|file| file.path.clone()));
+    let mut sources = Vec::from(own_sources(launch));
+    for file in &files {
+        sources.extend(read_file(file)?);
+    }
+    sources.extend(process.into_iter().filter_map(meant_for_java));
+    sources.push(strays);
+    let settings = Settings::new(sources, PROGRAM.sections);
+    Ok(Gathered { settings, files, profiles: Vec::new(), expects_spring_store: false })
+}
+
+/// Whether `source` has a `SPRING_` variable, or a JVM's options with one of Java's keys.
+fn is_for_java(source: &Source) -> bool {
+    match source.prefix() {
+        Some(_) => source.within("spring", true).next().is_some(),
+        None => source.rank() == Rank::Variable && !source.entries().iter().all(Entry::is_read),
+    }
+}
+
+/// What a source of variables has for a Java server alone, to be reported as ignored.
+fn meant_for_java(mut source: Source) -> Option<Source> {
+    if source.rank() != Rank::Variable || source.prefix() == Some(PROGRAM.prefix) {
+        return None;
+    }
+    if source.prefix().is_some() {
+        let sections = ["spring"].into_iter().chain(guards::JAVA_ACCESS);
+        let named = sections.flat_map(|section| source.within(section, true));
+        let named: Vec<_> = named.map(|variable| variable.name().to_owned()).collect();
+        source.retain(|variable| named.iter().any(|name| name == variable.name()));
+    } else {
+        source.retain(|property| !property.is_read());
+    }
+    Some(source.ignored("this is a Go set-up, which reads only PBC_ variables"))
+}
+
+fn as_spring(launch: &Launch, process: &[Source], strays: Source) -> Result<Gathered> {
+    let environment = PROGRAM.resolve(launch)?;
+    let mut sources = environment.sources;
+    if !environment.has_class_path {
+        sources.push(without_the_jars_file());
+    }
+    sources.push(strays);
+    let settings = Settings::new(sources, PROGRAM.sections);
+    environment.warnings.iter().for_each(|warning| settings.warn(warning));
+    // They were read before; this makes them known, so that a slip in one is noticed.
+    writeonce_spring::KEYS.iter().for_each(|key| drop(settings.list(key)));
+    settings.guard_spelling(&writeonce_spring::KEYS);
+
+    let is_searched = launch.extra_file.as_ref().is_none_or(|file| !file.is_only);
+    let is_passed_over = |file: &PathBuf| !environment.files.contains(file);
+    let expects_spring_store = names(process, "spring")
+        || environment.files.iter().any(|file| has_spring_keys(&launch.folder.join(file)))
+        || (is_searched && default_files(&launch.folder).iter().any(is_passed_over));
+    let Environment { files, profiles, .. } = environment;
+    Ok(Gathered { settings, files, profiles, expects_spring_store })
+}
+
+/// Spring's own default, where `spring.config.location` leaves out the file that changes it.
+fn without_the_jars_file() -> Source {
+    let path = ("management.endpoints.web.base-path".into(), Value::Text("/actuator".into()));
+    let source = Source::document("Spring's defaults", [path]).with_rank(Rank::BuiltIn);
+    source.entries().iter().for_each(Entry::mark_read);
+    source
 }

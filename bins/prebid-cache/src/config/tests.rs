@@ -14,8 +14,8 @@ impl Config {
 fn settings_of(text: &str) -> Settings {
     let file = tempfile::Builder::new().suffix(".yaml").tempfile().unwrap();
     std::fs::write(&file, text).unwrap();
-    Settings::load_with_spring(Some(file.path()), "PBC_", [], &java::sources(vec![], vec![]))
-        .unwrap()
+    let flags = crate::flags::Flags { config: Some(file.path().into()), ..Default::default() };
+    source::gather(&flags, &Surroundings::default()).unwrap().settings
 }
 
 fn config(text: &str) -> Config {
@@ -125,7 +125,6 @@ fn what_go_lets_pass_passes() {
     for text in [
         "log.level: WARNING",
         "metrics: {type: other, prometheus: {enabled: true, port: 1, timeout_ms: 100}}",
-        "backend: {redis: {port: none}, ignite: {headers: {a: b}}}",
         "rate_limiter.num_requests: -5",
     ] {
         assert_eq!(config(text).warnings, [""; 0], "{text}");
@@ -147,7 +146,7 @@ fn the_forks_sections_get_one_warning_each() {
 #[test]
 fn the_manuals_list_every_key() {
     let plain = |text: &str| text.to_lowercase().replace(['-', '_'], "");
-    let pages = ["prebid-cache.md", "prebid-cache-java.md", "monitoring.md"];
+    let pages = ["prebid-cache.md", "prebid-cache-java.md", "spring-settings.md", "monitoring.md"];
     let manuals = plain(&pages.map(writeonce_testkit::manual::page).concat());
     for text in ["", if cfg!(feature = "redis") { "spring.redis.host: h" } else { "" }] {
         let settings = settings_of(text);

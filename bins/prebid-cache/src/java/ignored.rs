@@ -1,10 +1,8 @@
 //! Java's settings that have no effect here.
 
-use std::ffi::OsString;
-
 use writeonce_cli::settings::Settings;
 
-use super::{Application, SECTIONS};
+use super::Application;
 
 /// Why, and the sections that it is said of.
 const IGNORED: &[(&str, &[&str])] = &[
@@ -48,13 +46,12 @@ const IGNORED: &[(&str, &[&str])] = &[
     ("Java does not send it either", &["spring.aerospike.password"]),
 ];
 
-const JVM_VARIABLES: [&str; 3] = ["JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "JAVA_OPTS"];
 const TOPOLOGY: [&str; 2] = ["enable-topology-refresh", "topology-periodic-refresh-period"];
 
 /// Names every such setting that is set. Call it after all else has been read.
 pub(crate) fn warn_of_the_rest(settings: &Settings, applications: &[Application]) -> Vec<String> {
     let redis =
-        applications.iter().map(|application| format!("storage.redis.{}", application.name));
+        applications.iter().map(|application| format!("storage.redis[{}]", application.name));
     let topology: Vec<_> = (redis.chain(["spring.redis".into()]))
         .flat_map(|section| TOPOLOGY.map(|key| format!("{section}.cluster.{key}")))
         .collect();
@@ -63,22 +60,6 @@ pub(crate) fn warn_of_the_rest(settings: &Settings, applications: &[Application]
     let warnings = IGNORED.iter().copied().chain([follows]).filter_map(|(why, sections)| {
         let unread = settings.take_unread(sections);
         (!unread.is_empty()).then(|| format!("ignored, since {why}: {}", unread.join(", ")))
-    });
-    warnings.collect()
-}
-
-/// Names the settings that a variable gives the JVM as `-Dkey=value`.
-pub(crate) fn warn_of_jvm_options(variables: &[(OsString, OsString)]) -> Vec<String> {
-    let for_jvm = variables.iter().filter(|(name, _)| JVM_VARIABLES.iter().any(|jvm| name == jvm));
-    let warnings = for_jvm.filter_map(|(name, options)| {
-        let options = options.to_string_lossy();
-        let keys = options.split_whitespace().filter_map(|option| {
-            let (key, _) = option.strip_prefix("-D")?.split_once('=')?;
-            SECTIONS.contains(&key.split('.').next()?).then_some(key)
-        });
-        let keys = keys.collect::<Vec<_>>().join(", ");
-        let name = name.display();
-        (!keys.is_empty()).then(|| format!("ignored, since only a JVM reads {name}: {keys}"))
     });
     warnings.collect()
 }

@@ -26,7 +26,10 @@ pub(crate) fn applications(
     let mut applications: Vec<Application> = Vec::new();
     for (parent, leaves) in [(ON_REDIS, &["host", "cluster.nodes"][..]), (BY_URL, &["url"])] {
         for name in settings.names(parent, leaves) {
-            let section = format!("{parent}.{name}");
+            let section = match name.contains('.') {
+                true => format!("{parent}[{name}]"),
+                false => format!("{parent}.{name}"),
+            };
             if applications.iter().any(|other| other.name == name) {
                 return Err(settings.error(&section, format!("is under {ON_REDIS} too; keep one")));
             }

@@ -4,38 +4,49 @@ use std::time::Duration;
 
 use writeonce::config::Address;
 use writeonce::{Backend, Result};
-use writeonce_cli::settings::Settings;
-
-use crate::backend::Chosen;
+use writeonce_cli::settings::{Rank, Settings};
 
 const REDIS: &str = "spring.redis";
 const AEROSPIKE: &str = "spring.aerospike";
 const IGNITE: &str = "spring.ignite";
+pub(crate) const SECTIONS: [&str; 3] = [AEROSPIKE, IGNITE, REDIS];
+/// Each key that chooses the store of its section.
+pub(crate) const CHOOSING_KEYS: [(&str, &str); 5] = [
+    (AEROSPIKE, "spring.aerospike.host"),
+    (IGNITE, "spring.ignite.host"),
+    (REDIS, "spring.redis.timeout"),
+    (REDIS, "spring.redis.host"),
+    (REDIS, "spring.redis.cluster.nodes"),
+];
 
-/// The store that Java would use, if a `spring` section chooses one.
-pub(crate) fn choose(settings: &Settings) -> Result<Option<Chosen>> {
-    let is_set = |section: &str, key: &str| {
-        settings.list(&format!("{section}.{key}")).map(|items| !items.is_empty())
-    };
-    let mut chosen = Vec::new();
-    for section in [AEROSPIKE, IGNITE] {
-        chosen.extend(is_set(section, "host")?.then_some(section));
+/// The section of the store that Java would use, and the key that chooses it. Nothing is read yet.
+pub(crate) fn section(settings: &Settings) -> Result<Option<(&'static str, &'static str)>> {
+    let mut chosen = CHOOSING_KEYS.to_vec();
+    chosen.retain(|(_, key)| settings.rank(key).is_some() && !settings.is_cleared(key));
+    // The Aerospike of the jar's `local` profile gives way to a store of the host's own.
+    if chosen.iter().any(|(_, key)| settings.rank(key) > Some(Rank::BuiltIn)) {
+        chosen.retain(|(_, key)| settings.rank(key) > Some(Rank::BuiltIn));
     }
-    // Java goes by the time-out alone. An address is as clear, where nothing else is chosen.
-    let has_address = is_set(REDIS, "host")? | is_set(REDIS, "cluster.nodes")?;
-    chosen
-        .extend((is_set(REDIS, "timeout")? || (has_address && chosen.is_empty())).then_some(REDIS));
-    let backend = match chosen[..] {
-        [] => return Ok(None),
-        [REDIS] => redis(settings, REDIS)?,
-        [AEROSPIKE] => aerospike(settings)?,
-        [_] => ignite(settings)?,
-        [first, .., last] => {
-            let problem = format!("chooses one store, and {last} another; keep one");
-            return Err(settings.error(&format!("{first}.host"), problem));
+    let Some(&(section, key)) = chosen.first() else { return Ok(None) };
+    // Java goes by Redis's time-out alone. Its address counts only where nothing else is chosen.
+    let rival = chosen
+        .iter()
+        .find(|(other, key)| *other != section && (*other != REDIS || key.ends_with("timeout")));
+    match rival {
+        Some((other, _)) => {
+            Err(settings.error(key, format!("chooses one store, and {other} another; keep one")))
         }
-    };
-    Ok(Some(Chosen::new(backend)))
+        None => Ok(Some((section, key))),
+    }
+}
+
+/// Reads one of [`SECTIONS`].
+pub(crate) fn read(settings: &Settings, section: &str) -> Result<Backend> {
+    match section {
+        AEROSPIKE => aerospike(settings),
+        IGNITE => ignite(settings),
+        _ => redis(settings, section),
+    }
 }
 
 pub(super) fn millis(settings: &Settings, key: &str) -> Result<Option<Duration>> {

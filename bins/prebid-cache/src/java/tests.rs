@@ -45,13 +45,8 @@ mod on_redis {
         assert_eq!(config.prebid.store_timeout, Duration::from_millis(900));
         assert_eq!(config.prebid.ttl.resolve(Ttl::from_secs(60)).as_secs(), Some(9));
 
-        let config = java("backend.type: memory\ncache.prefix: p");
-        assert!(config.prebid.java.is_none());
-        assert_eq!(
-            config.warnings[0],
-            "ignored, since backend.type chooses the store: spring.redis.host, spring.redis.timeout"
-        );
-        assert!(config.warnings[1].ends_with("chooses the store: cache.prefix"));
+        let config = super::config("cache.prefix: p");
+        assert!(config.warnings[0].ends_with("chooses the store: cache.prefix"));
     }
 
     #[test]

@@ -143,13 +143,21 @@ fn a_signal_finishes_the_request_in_flight_and_exits_0() {
 }
 
 #[test]
-fn arguments_set_any_key_and_the_jvms_options_are_named() {
+fn arguments_and_the_jvms_options_set_any_key() {
     let arguments = ["--status_response=up", "-Dapi.cache-path=/ads"];
-    let variables = [("JAVA_TOOL_OPTIONS", "-Xmx1g -Dfile.encoding=UTF-8 -Dapi.api-key=hunter2")];
+    let variables =
+        [("JAVA_TOOL_OPTIONS", "-Xmx1g -Dfile.encoding=UTF-8 -Dapi.cache-write-secured=true")];
     let cache = Launch { arguments: &arguments, variables: &variables, files: &[] }.start();
     assert_eq!(cache.call("GET /status").summary(), (200, "up"));
     assert_eq!(cache.call("GET /ads").status, 400);
-    assert!(cache.process.log().contains("only a JVM reads JAVA_TOOL_OPTIONS: api.api-key\""));
+    assert_eq!(cache.call("POST /ads").status, 401);
+}
+
+#[test]
+fn gos_stray_arguments_are_ignored() {
+    let cache = Launch { arguments: &["-v", "1", "-logtostderr"], ..Launch::default() }.start();
+    assert_eq!(cache.call("GET /status").status, 204);
+    assert!(cache.process.log().contains("ignored arguments: -v, -logtostderr"));
 }
 
 #[test]

@@ -4,8 +4,7 @@ use std::path::Path;
 
 use writeonce::Result;
 
-use super::value::Value;
-use super::{Settings, file};
+use super::{Settings, Source, Value, file};
 
 impl Settings {
     /// Reads `file` as TOML, whatever its name. No variable overrides it, but `${NAME}` and
@@ -15,16 +14,20 @@ impl Settings {
     /// [`Error::Config`](writeonce::Error::Config) if the file cannot be read or parsed, or
     /// names without a default a variable that is unset or empty.
     pub fn from_toml(file: &Path, variable: impl Fn(&str) -> Option<String>) -> Result<Self> {
-        let mut settings = Self::load(None, "", [])?;
-        (settings.path, settings.keys) = (Some(file.into()), file::read_as(file, "toml")?);
-        let mut values = settings.keys.clone();
-        for (key, value) in &mut values {
-            expand_value(value, &variable).map_err(|name| {
-                settings.error(key, format!("needs the variable {name}, which is not set"))
-            })?;
+        let mut sources = file::read_as(file, "toml")?;
+        let mut problem = None;
+        for entry in sources.iter_mut().flat_map(Source::entries_mut) {
+            if let Err(name) = expand_value(&mut entry.value, &variable) {
+                problem.get_or_insert((entry.name().to_owned(), name));
+            }
         }
-        settings.keys = values;
-        Ok(settings)
+        let settings = Self::with_own_typing(sources);
+        match problem {
+            Some((key, name)) => {
+                Err(settings.error(&key, format!("needs the variable {name}, which is not set")))
+            }
+            None => Ok(settings),
+        }
     }
 }
 

@@ -1,13 +1,12 @@
 //! Finding a settings file, and reading it in the format that its extension names.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use writeonce::config::read_text;
 use writeonce::{Error, Result};
 
-use super::value::Value;
-use super::{lines, yaml};
+use super::{Source, Value, json, lines, toml, yaml};
 
 /// In the order that Viper tries them. HCL is found only to be refused: passing over it would
 /// start a server with none of its settings.
@@ -26,128 +25,98 @@ const EXTENSIONS: &[&str] = &[
     "ini",
 ];
 
-/// The first `<stem>.<extension>` in the first of `folders` that has one. Within a folder, JSON
-/// comes before TOML and TOML before YAML; a name in another letter case comes last.
-pub fn find_file(folders: &[PathBuf], stem: &str) -> Option<PathBuf> {
-    let names = || EXTENSIONS.iter().map(|extension| format!("{stem}.{extension}"));
-    folders.iter().find_map(|folder| {
-        names().map(|name| folder.join(name)).find(|path| path.is_file()).or_else(|| {
-            let files = std::fs::read_dir(folder).ok()?.flatten();
-            let alike = files
-                .filter(|file| names().any(|name| file.file_name().eq_ignore_ascii_case(name)));
-            alike.map(|file| file.path()).filter(|path| path.is_file()).min()
-        })
-    })
+/// Every `<stem>.<extension>` in `folders`, in the order that Viper tries them. Within a folder,
+/// JSON comes before TOML and TOML before YAML; a name in another letter case comes last.
+pub fn find_files(folders: &[PathBuf], stem: &str) -> Vec<PathBuf> {
+    let names: Vec<_> = EXTENSIONS.iter().map(|extension| format!("{stem}.{extension}")).collect();
+    let in_folder = |folder: &PathBuf| {
+        let listed = std::fs::read_dir(folder).into_iter().flatten().flatten();
+        let mut alike: Vec<_> = listed.map(|file| file.file_name()).collect();
+        alike.retain(|found| names.iter().any(|name| found.eq_ignore_ascii_case(name)));
+        alike.retain(|found| names.iter().all(|name| found != name.as_str()));
+        alike.sort();
+        let exact = names.iter().map(|name| folder.join(name));
+        exact.chain(alike.iter().map(|name| folder.join(name))).collect::<Vec<_>>()
+    };
+    folders.iter().flat_map(in_folder).filter(|path| path.is_file()).collect()
 }
 
-/// A document's values, each under its dotted path as it was spelt. Nulls are among them.
-pub(super) type Leaves = Vec<(String, Value)>;
-
-/// The file's values by their dotted path in lower case.
-pub(super) fn read(path: &Path) -> Result<BTreeMap<String, Value>> {
+/// Reads a file as Viper does, in the format that its extension names. The first source is all
+/// that Viper takes from it. Any further one is [ignored](Source::ignored), so that it is reported.
+///
+/// # Errors
+/// [`Error::Config`] if the file cannot be read or parsed.
+pub fn read_file(path: &Path) -> Result<Vec<Source>> {
     read_as(path, &extension_of(path))
 }
 
-pub(super) fn read_as(path: &Path, extension: &str) -> Result<BTreeMap<String, Value>> {
-    let leaves = parse(&read_text(path)?, extension).map_err(|why| unparsable(path, &why))?;
-    Ok(leaves.into_iter().map(|(key, value)| (key.to_lowercase(), value)).collect())
-}
-
-/// All that Viper reads of a file.
-pub(super) fn first_document(path: &Path) -> Result<Leaves> {
-    parse(&read_text(path)?, &extension_of(path)).map_err(|why| unparsable(path, &why))
-}
-
-/// All that Spring reads of a file.
-pub(super) fn documents(path: &Path) -> Result<Vec<Leaves>> {
-    let (text, extension) = (read_text(path)?, extension_of(path));
-    let documents = match &*extension {
-        "properties" => text.split("\n#---\n").map(|part| parse(part, &extension)).collect(),
-        other if EXTENSIONS.contains(&other) && !matches!(other, "yaml" | "yml") => {
-            parse(&text, other).map(|only| vec![only])
-        }
-        _ => yaml::parse_all(&quote_maven_names(&text))
-            .and_then(|documents| documents.into_iter().map(leaves).collect()),
-    };
-    documents.map_err(|why| unparsable(path, &why))
-}
-
-/// A file from a Java source tree has values such as `@project.version@` for Maven to fill in,
-/// which are not YAML until then.
-fn quote_maven_names(text: &str) -> String {
-    let quote = |line: &str| match line.trim_end().split_once(": @") {
-        Some((key, name)) if name.ends_with('@') && !line.contains(['\'', '"']) => {
-            format!("{key}: '@{name}'\n")
-        }
-        _ => format!("{line}\n"),
-    };
-    text.lines().map(quote).collect()
+/// Whether [`read_file`] takes the file for YAML, as it does any whose extension it does not know.
+pub fn is_yaml(path: &Path) -> bool {
+    let extension = extension_of(path);
+    matches!(&*extension, "yaml" | "yml") || !EXTENSIONS.contains(&&*extension)
 }
 
 fn extension_of(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }
 
-fn unparsable(path: &Path, why: &str) -> Error {
-    Error::Config(format!("cannot parse {}: {why}", path.display()))
+pub(super) fn read_as(path: &Path, extension: &str) -> Result<Vec<Source>> {
+    let name = path.display().to_string();
+    let unparsable = |why: String| Error::Config(format!("cannot parse {name}: {why}"));
+    let mut documents = parse(&read_text(path)?, extension).map_err(unparsable)?.into_iter();
+    let mut first = Leaves::default();
+    first.add(documents.next().unwrap_or(Value::Null)).map_err(unparsable)?;
+    let mut later = Leaves::default();
+    documents.try_for_each(|document| later.add(document)).map_err(unparsable)?;
+    Ok(vec![
+        Source::document(&name, first.kept),
+        Source::document(&name, first.replaced).ignored("it or its section is repeated below it"),
+        Source::document(&name, [later.kept, later.replaced].concat())
+            .ignored("only the first YAML document is read, and a line of --- ends it"),
+    ])
 }
 
-fn parse(text: &str, extension: &str) -> Result<Leaves, String> {
-    leaves(match extension {
-        "json" => parse_json(text),
-        "toml" => parse_toml(text),
+fn parse(text: &str, extension: &str) -> Result<Vec<Value>, String> {
+    let only = match extension {
+        "json" => json::parse_json(text),
+        "toml" => toml::parse(text),
         "properties" | "props" | "prop" => lines::parse(text, lines::Dialect::Properties),
         "dotenv" | "env" | "ini" => lines::parse(text, lines::Dialect::Quoted),
         "hcl" | "tfvars" => Err("HCL is not supported; write it as YAML, TOML or JSON".into()),
-        _ => yaml::parse(text),
-    }?)
+        _ => return yaml::parse_yaml(text, yaml::resolve),
+    };
+    only.map(|document| vec![document])
 }
 
-pub(super) fn leaves(document: Value) -> Result<Leaves, String> {
-    let mut leaves = Vec::new();
-    match document {
-        Value::Null => {}
-        Value::Map(pairs) => flatten("", pairs, &mut leaves),
-        _ => return Err("it must hold keys and their values".into()),
+/// A document's values, each under its dotted path as it was spelt. An empty section is a null.
+#[derive(Default)]
+struct Leaves {
+    kept: Vec<(String, Value)>,
+    /// A repeated name replaces the earlier one whole, even if both are sections.
+    replaced: Vec<(String, Value)>,
+}
+
+impl Leaves {
+    fn add(&mut self, document: Value) -> Result<(), String> {
+        match document {
+            Value::Null => {}
+            Value::Map(pairs) => self.flatten("", pairs, false),
+            _ => return Err("it must hold keys and their values".into()),
+        }
+        Ok(())
     }
-    Ok(leaves)
-}
 
-fn flatten(prefix: &str, pairs: Vec<(String, Value)>, leaves: &mut Leaves) {
-    // A repeated name replaces the earlier one whole, even if both are sections.
-    for (name, value) in pairs.into_iter().collect::<BTreeMap<_, _>>() {
-        let key = format!("{prefix}{}", name.trim());
-        match value {
-            Value::Map(pairs) => flatten(&format!("{key}."), pairs, leaves),
-            value => leaves.push((key, value)),
+    fn flatten(&mut self, prefix: &str, pairs: Vec<(String, Value)>, is_replaced: bool) {
+        let last: HashMap<_, _> = pairs.iter().map(|(name, _)| name.clone()).zip(0..).collect();
+        for (index, (name, value)) in pairs.into_iter().enumerate() {
+            let key = format!("{prefix}{}", name.trim());
+            let is_replaced = is_replaced || last[&name] != index;
+            let leaves = if is_replaced { &mut self.replaced } else { &mut self.kept };
+            match value {
+                Value::Map(pairs) if pairs.is_empty() => leaves.push((key, Value::Null)),
+                Value::Map(pairs) => self.flatten(&format!("{key}."), pairs, is_replaced),
+                value => leaves.push((key, value)),
+            }
         }
     }
-}
-
-pub(super) fn parse_json(text: &str) -> Result<Value, String> {
-    serde_json::from_str(text).map(from_json).map_err(|why| why.to_string())
-}
-
-fn from_json(json: serde_json::Value) -> Value {
-    use serde_json::Value as Json;
-    match json {
-        Json::Null => Value::Null,
-        Json::Bool(on) => Value::Bool(on),
-        Json::Number(number) => (number.as_i64().map(Value::Integer))
-            .or(number.as_f64().map(Value::Float))
-            .unwrap_or(Value::Null),
-        Json::String(text) => Value::Text(text),
-        Json::Array(items) => Value::List(items.into_iter().map(from_json).collect()),
-        Json::Object(pairs) => {
-            Value::Map(pairs.into_iter().map(|(k, v)| (k, from_json(v))).collect())
-        }
-    }
-}
-
-fn parse_toml(text: &str) -> Result<Value, String> {
-    // The parser's own message quotes the line, which may hold a password.
-    toml::from_str(text).map(from_json).map_err(|error| {
-        let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
-        format!("{} at line {}", error.message(), 1 + before.matches('\n').count())
-    })
 }

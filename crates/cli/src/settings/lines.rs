@@ -29,7 +29,11 @@ pub(super) fn parse(text: &str, dialect: Dialect) -> Result<Value, String> {
             line.split_once(['=', ':']).ok_or(format!("line {number} is not key = value"))?;
         let value = match dialect {
             Dialect::Properties => unescape(value.trim()),
-            Dialect::Quoted => (!value.contains('\\')).then(|| unquote(value.trim()).into()),
+            Dialect::Quoted if value.contains('\\') => None,
+            Dialect::Quoted => Some(
+                (unquote(value).map(String::from))
+                    .ok_or_else(|| format!("line {number} goes on after its closing quote"))?,
+            ),
         };
         let value = value.ok_or_else(|| {
             format!("line {number} has a backslash, which this format reads as an escape; use YAML")
@@ -50,12 +54,15 @@ fn unescape(value: &str) -> Option<String> {
     std::iter::from_fn(next).collect()
 }
 
-fn unquote(value: &str) -> &str {
-    let quoted =
-        ['"', '\''].into_iter().find_map(|quote| value.strip_prefix(quote)?.split_once(quote));
-    let commented = || [" #", " ;"].into_iter().find_map(|mark| value.split_once(mark));
-    quoted
-        .map(|(inside, _)| inside)
-        .or(commented().map(|(before, _)| before.trim_end()))
-        .unwrap_or(value)
+/// `None` if more than a comment follows the quotes.
+fn unquote(value: &str) -> Option<&str> {
+    let without_comment = |text| {
+        let ends = [" #", " ;", "\t#", "\t;"].map(|mark| str::find(text, mark));
+        str::trim(&text[..ends.into_iter().flatten().min().unwrap_or(text.len())])
+    };
+    let quoted = |quote| value.trim_start().strip_prefix(quote)?.split_once(quote);
+    match ['"', '\''].into_iter().find_map(quoted) {
+        Some((inside, after)) => without_comment(after).is_empty().then_some(inside),
+        None => Some(without_comment(value)),
+    }
 }

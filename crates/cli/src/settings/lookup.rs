@@ -1,123 +1,162 @@
-//! Finding a key's value among the flags, the variables and the files.
+//! Finding a key's value among the sources.
 
-use std::ffi::OsString;
+use std::collections::BTreeSet;
 use std::fmt::Display;
 
 use writeonce::{Error, Result};
 
-use super::Settings;
-use super::spring::{as_variable, squeeze, variable_is_within};
-use super::value::Value;
+use super::name::{as_variable, parts, squeeze, variable_within};
+use super::{Entry, Rank, Settings, Source, Typing, Value};
+
+/// What one source gives for a key.
+pub(super) struct Found<'a> {
+    pub(super) source: &'a Source,
+    pub(super) value: Value,
+    /// The first is the one to name in a message.
+    pub(super) entries: Vec<&'a Entry>,
+}
+
+impl Found<'_> {
+    /// As in Viper, an empty variable of the program's own leaves the key to the file. Any other
+    /// null hides what is below it.
+    fn gives_way(&self) -> bool {
+        self.value == Value::Null && self.source.prefix().is_some() && !self.source.is_shared()
+    }
+}
 
 impl Settings {
-    /// Whether a flag, a variable or the file sets anything under `section`.
+    /// Whether a flag, a variable or a file sets anything at or under `section`.
     pub fn mentions(&self, section: &str) -> bool {
-        let start = self.relaxed.canonical(&format!("{section}."));
-        let is_ours = |name: &str| name.starts_with(self.prefix) || self.relaxed.covers(section);
-        self.spellings().any(|(key, _)| key.starts_with(&start))
-            || self
-                .bare_variables()
-                .any(|(name, bare)| is_ours(name) && variable_is_within(&bare, section))
+        self.rank_within(section).is_some()
+    }
+
+    /// The rank of the strongest source that sets anything at or under `section`.
+    pub fn rank_within(&self, section: &str) -> Option<Rank> {
+        let set = self.within(section).filter(|(_, entry)| entry.value != Value::Null);
+        set.map(|(source, _)| source.rank).max()
+    }
+
+    /// The rank of the source whose value of `key` counts.
+    pub fn rank(&self, key: &str) -> Option<Rank> {
+        self.find(key).map(|found| found.source.rank)
     }
 
     /// Whether the command line sets `key`.
     pub fn is_flag(&self, key: &str) -> bool {
-        self.flags.contains_key(&self.relaxed.canonical(key))
+        self.rank(key) == Some(Rank::Flag)
     }
 
-    /// Whether `key` is named but given nothing: by an empty variable, or in the file by no value,
-    /// an empty text or an empty list.
+    /// Whether `key` is named but given nothing: by an empty variable, or in a file by no value,
+    /// an empty text, an empty list or an empty section.
     pub fn is_blank(&self, key: &str) -> Result<bool> {
-        let variable = format!("{}{}", self.prefix, as_variable(key));
-        Ok(match self.lookup(key)? {
-            Some(Value::Text(text)) => text.is_empty(),
-            Some(Value::List(items)) => items.is_empty(),
-            Some(_) => false,
-            None if self.null_keys.contains(&self.relaxed.canonical(key)) => true,
-            None if self.relaxed.covers(key) => self.is_cleared(key),
-            None => self.empty_variables.contains(&variable),
-        })
+        self.lookup(key)?;
+        Ok(self.blank(key).is_some())
     }
 
-    /// To Spring an empty variable is a value, which hides the files'.
-    fn is_cleared(&self, key: &str) -> bool {
-        self.follows_spring()
-            && self.empty_variables.iter().any(|name| squeeze(name) == squeeze(key))
+    /// Whether `key` is given nothing by a source that hides the weaker ones. An empty variable
+    /// with the program's prefix does not: it counts as unset.
+    pub fn is_cleared(&self, key: &str) -> bool {
+        self.find(key).is_some_and(|found| found.value.is_blank())
+    }
+
+    pub(super) fn blank(&self, key: &str) -> Option<Found<'_>> {
+        self.find(key).or_else(|| self.all(key).next()).filter(|found| found.value.is_blank())
     }
 
     /// An error about `key`, which says where it was set. `problem` continues the sentence.
     pub fn error(&self, key: &str, problem: impl Display) -> Error {
-        let canonical = self.relaxed.canonical(key);
-        Error::Config(match &self.path {
-            _ if let Some((flag, _)) = self.flags.get(&canonical) => format!("{flag} {problem}"),
-            _ if let Some((variable, _)) = self.variables_of(key).first() => {
-                format!("{key} (set by {variable}) {problem}")
-            }
-            _ if let Some((spelling, source)) = self.relaxed.origins.get(&canonical) => {
-                format!("{spelling} (in {source}) {problem}")
-            }
-            Some(path) if self.keys.contains_key(&canonical) => {
-                format!("{key} (in {}) {problem}", path.display())
-            }
-            _ => format!("{key} {problem}"),
+        Error::Config(match self.find(key).or_else(|| self.blank(key)) {
+            Some(found) => format!("{} {problem}", found.source.describe(found.entries[0], key)),
+            None => format!("{key} {problem}"),
         })
     }
 
-    /// The variables that set `key`, strongest first.
-    pub(super) fn variables_of(&self, key: &str) -> Vec<(&str, &OsString)> {
-        let name = format!("{}{}", self.prefix, as_variable(key));
-        let mut found: Vec<_> = self.variables.get_key_value(&name).into_iter().collect();
-        if self.relaxed.covers(key) {
-            found.extend(
-                self.variables.iter().filter(|(given, _)| squeeze(given) == squeeze(&name)),
-            );
-            let others = self.relaxed.environment.iter().flatten();
-            found.extend(others.filter(|(given, _)| squeeze(given) == squeeze(key)));
-        }
-        found.into_iter().map(|(name, value)| (&**name, value)).collect()
+    /// The names, as the user spelt them, under which `section.<name>` has keys. A variable gives
+    /// a name only if one of `leaves` follows it, and gives it in lower case with `-` for `_`.
+    pub fn names(&self, section: &str, leaves: &[&str]) -> Vec<String> {
+        let depth = parts(section).count();
+        let in_key = |key: &str| match parts(key).skip(depth).collect::<Vec<_>>()[..] {
+            [name, _, ..] => Some(name.to_owned()),
+            _ => None,
+        };
+        let in_variable = |variable: &str| {
+            let rest = variable_within(variable, section)?.to_ascii_uppercase().replace('.', "_");
+            let before = |leaf: &&str| rest.split_once(&format!("_{}", as_variable(leaf)));
+            Some(leaves.iter().find_map(before)?.0.to_lowercase().replace('_', "-"))
+        };
+        let mut set: Vec<_> = self.within(section).collect();
+        set.retain(|(_, entry)| entry.value != Value::Null);
+        // A file can spell a name as clients do, which a variable cannot.
+        set.sort_by_key(|(source, _)| source.prefix().is_some());
+        let names = set.into_iter().filter_map(|(source, entry)| match source.prefix() {
+            Some(_) => in_variable(source.bare_name(entry)),
+            None => in_key(entry.name()),
+        });
+        let mut seen = BTreeSet::new();
+        names.filter(|name| seen.insert(squeeze(name))).collect()
     }
 
-    /// The file's leaves under `section`, by the rest of their path.
-    pub(super) fn under(&self, section: &str) -> impl Iterator<Item = (&str, &Value)> {
-        let start = self.relaxed.canonical(&format!("{section}."));
-        self.keys.iter().filter_map(move |(key, value)| Some((key.strip_prefix(&start)?, value)))
+    pub(super) fn is_relaxed(&self, key: &str) -> bool {
+        let section = squeeze(parts(key).next().unwrap_or_default());
+        self.relaxed.iter().any(|relaxed| squeeze(relaxed) == section)
+    }
+
+    /// The sources that count, strongest first.
+    pub(super) fn sources(&self) -> impl Iterator<Item = &Source> {
+        self.sources.iter().filter(|source| !source.is_ignored())
+    }
+
+    /// The entries at or under `section`.
+    pub(super) fn within(&self, section: &str) -> impl Iterator<Item = (&Source, &Entry)> {
+        let relaxed = self.is_relaxed(section);
+        self.sources().flat_map(move |source| {
+            source.within(section, relaxed).map(move |entry| (source, entry))
+        })
+    }
+
+    /// The keys that files and flags set under `section`, in lower case.
+    pub(super) fn keys_under(&self, section: &str) -> BTreeSet<String> {
+        let depth = parts(section).count();
+        let set = self.within(section).filter(|(source, entry)| {
+            source.prefix().is_none()
+                && entry.value != Value::Null
+                && parts(entry.name()).count() > depth
+        });
+        set.map(|(_, entry)| entry.name().to_lowercase()).collect()
+    }
+
+    /// What each source gives for `key`, strongest first.
+    fn all(&self, key: &str) -> impl Iterator<Item = Found<'_>> {
+        let relaxed = self.is_relaxed(key);
+        self.sources().filter_map(move |source| {
+            let (value, entries) = if relaxed {
+                source.value(key)?
+            } else {
+                let entries = source.matches(key, false);
+                (entries.first()?.value.clone(), entries)
+            };
+            Some(Found { source, value, entries })
+        })
+    }
+
+    /// What counts for `key`. Unlike a [`lookup`](Self::lookup), this does not make the key known.
+    pub(super) fn find(&self, key: &str) -> Option<Found<'_>> {
+        self.all(key).find(|found| !found.gives_way())
+    }
+
+    /// The rules for the value of `key`. Another program's rules apply to the relaxed keys alone.
+    pub(super) fn typing(&self, key: &str) -> Typing {
+        let is_foreign = !self.relaxed.is_empty() && !self.is_relaxed(key);
+        self.find(key).filter(|_| !is_foreign).map_or(Typing::VIPER, |found| found.source.typing)
     }
 
     pub(super) fn lookup(&self, key: &str) -> Result<Option<Value>> {
         self.known.borrow_mut().insert(key.into());
-        if let Some(value) = self.above_files(key)? {
-            return Ok(Some(value));
+        self.all(key).flat_map(|found| found.entries).for_each(Entry::mark_read);
+        let value = self.find(key).map(|found| found.value).filter(|value| *value != Value::Null);
+        match value.as_ref().and_then(Value::problem) {
+            Some(problem) => Err(self.error(key, problem)),
+            None => Ok(value),
         }
-        let in_file = self.keys.get(&self.relaxed.canonical(key));
-        if !self.relaxed.covers(key) {
-            return Ok(in_file.cloned());
-        }
-        // Spring sets a list's items one by one, as in `CACHE_SECONDARY_URIS_0_`.
-        let mut items = Vec::new();
-        while let item = format!("{key}.{}", items.len())
-            && let Some(value) = self.above_files(&item)?
-        {
-            self.known.borrow_mut().insert(item);
-            items.push(value);
-        }
-        match in_file {
-            _ if !items.is_empty() => Ok(Some(Value::List(items))),
-            _ if self.is_cleared(key) => Ok(None),
-            Some(value) if self.follows_spring() => {
-                self.fill_in(value).map(Some).map_err(|why| self.error(key, why))
-            }
-            _ => Ok(in_file.cloned()),
-        }
-    }
-
-    pub(super) fn above_files(&self, key: &str) -> Result<Option<Value>> {
-        if let Some((_, text)) = self.flags.get(&self.relaxed.canonical(key)) {
-            return Ok(Some(Value::Text(text.clone())));
-        }
-        let text = |(_, text): &(_, &OsString)| {
-            let text = text.to_str().ok_or_else(|| self.error(key, "is not UTF-8"))?;
-            Ok(Value::Text(text.into()))
-        };
-        self.variables_of(key).first().map(text).transpose()
     }
 }

@@ -1,15 +1,26 @@
-//! Keys and variables that nothing read.
+//! Reporting the settings that have no effect.
 
 use std::collections::BTreeSet;
+use std::fmt::Display;
 
-use writeonce::Result;
+use writeonce::{Error, Result};
 
-use super::Settings;
-use super::spring::{as_variable, variable_is_within};
+use super::name::{as_variable, canonical, is_within, squeeze};
+use super::{Entry, Rank, Settings, Value};
+
+/// Comparing names takes time in proportion to their length.
+const LONGEST_HINTED_NAME: usize = 200;
+
+/// Which of the settings that have no effect stop the start.
+#[derive(Clone, Copy, PartialEq)]
+enum Refuse {
+    Guards,
+    GuardsAndKeys,
+}
 
 impl Settings {
     /// Adds a warning to those that end the reading, unless it is among them.
-    pub fn warn(&self, warning: impl std::fmt::Display) {
+    pub fn warn(&self, warning: impl Display) {
         let warning = warning.to_string();
         let mut warnings = self.warnings.borrow_mut();
         if !warnings.contains(&warning) {
@@ -17,27 +28,23 @@ impl Settings {
         }
     }
 
-    /// Ends the reading, with a warning for each key and variable that nothing read.
-    ///
-    /// # Errors
-    /// [`Error::Config`](writeonce::Error::Config) if the file gives a plain value where a section belongs.
-    pub fn finish(&self) -> Result<Vec<String>> {
-        let keys = self.unknown_keys()?;
-        let warnings = keys.iter().map(|(key, hint)| format!("unknown key {key} is ignored{hint}"));
-        Ok(warnings.chain(self.variable_warnings()).chain(self.warnings.take()).collect())
+    /// Declares a section whose keys are known without being read.
+    pub fn skip(&self, section: &str) {
+        self.within(section).for_each(|(_, entry)| entry.mark_read());
     }
 
-    /// [`finish`](Self::finish) for a file that no other program reads. There an unknown key is a
-    /// mistake, and ignoring it could leave a server open. Variables only warn, since Kubernetes
-    /// sets some under the name of every service.
-    ///
-    /// # Errors
-    /// Also for the first key that nothing read.
-    pub fn finish_strictly(&self) -> Result<Vec<String>> {
-        match self.unknown_keys()?.first() {
-            Some((key, hint)) => Err(self.error(key, format!("is an unknown key{hint}"))),
-            None => Ok([self.variable_warnings(), self.warnings.take()].concat()),
+    /// The settings at or under `sections` that have a value which nothing has read, as the user
+    /// spelt them. They are then not reported as unknown.
+    pub fn take_unread(&self, sections: &[&str]) -> Vec<String> {
+        let mut names = Vec::new();
+        for (_, entry) in sections.iter().flat_map(|section| self.within(section)) {
+            let name = entry.name().escape_debug().to_string();
+            if !entry.is_read() && entry.value != Value::Null && !names.contains(&name) {
+                names.push(name);
+            }
+            entry.mark_read();
         }
+        names
     }
 
     /// Every key that was read so far.
@@ -45,85 +52,152 @@ impl Settings {
         self.known.borrow().iter().cloned().collect()
     }
 
-    /// The keys of the flags and the files: each canonical, and as it was spelt.
-    pub(super) fn spellings(&self) -> impl Iterator<Item = (&str, &str)> {
-        let in_files = self.keys.keys().filter(|key| !self.flags.contains_key(*key));
-        let spelling = |key| self.relaxed.origins.get(key).map_or(key, |(spelling, _)| spelling);
-        let flags =
-            self.flags.iter().map(|(key, (flag, _))| (&**key, flag.trim_start_matches('-')));
-        in_files.map(move |key| (&**key, &**spelling(key))).chain(flags)
+    /// Ends the reading, with a warning for each setting that has no effect: an unknown key or
+    /// variable, the loser of a repeated key, and the keys of an [ignored](super::Source::ignored) source.
+    ///
+    /// # Errors
+    /// [`Error::Config`] if such a setting is [guarded](Self::guard), or if a file gives a plain
+    /// value where a section belongs.
+    pub fn finish(&self) -> Result<Vec<String>> {
+        self.report(Refuse::Guards)
     }
 
-    /// The [`spellings`](Self::spellings) of the keys that were neither read nor skipped.
-    pub(super) fn unread(&self) -> impl Iterator<Item = (&str, &str)> {
-        let canonical = |keys: &BTreeSet<String>| -> BTreeSet<_> {
-            keys.iter().map(|key| self.relaxed.canonical(key)).collect()
-        };
-        let (known, open) =
-            (canonical(&self.known.borrow()), canonical(&self.open_sections.borrow()));
-        self.spellings().filter(move |(key, _)| {
-            !known.contains(*key) && !open.iter().any(|open| format!("{key}.").starts_with(open))
-        })
+    /// [`finish`](Self::finish) for a file that no other program reads. There a key that has no
+    /// effect is a mistake, and ignoring it could leave a server open. Variables only warn, since
+    /// Kubernetes sets some under the name of every service.
+    ///
+    /// # Errors
+    /// Also for the first key that has no effect.
+    pub fn finish_strictly(&self) -> Result<Vec<String>> {
+        self.report(Refuse::GuardsAndKeys)
     }
 
-    /// The variables that could be settings: each name, and the name with no prefix.
-    pub(super) fn bare_variables(&self) -> impl Iterator<Item = (&str, String)> {
-        let own = self.variables.keys().map(|name| (&**name, name[self.prefix.len()..].to_owned()));
-        let others = self.relaxed.environment.iter().flat_map(|all| all.keys());
-        let others = others.filter(|name| !name.starts_with(self.prefix));
-        own.chain(others.map(|name| (&**name, as_variable(name))))
+    fn report(&self, refuse: Refuse) -> Result<Vec<String>> {
+        let mut warnings = self.ignored(refuse)?;
+        warnings.extend(self.repeated(refuse)?);
+        warnings.extend(self.unknown(refuse)?);
+        self.refuse_blank_guards()?;
+        warnings.extend(self.warnings.take());
+        let mut seen = BTreeSet::new();
+        warnings.retain(|warning| seen.insert(warning.clone()));
+        Ok(warnings)
     }
 
-    /// The [`bare_variables`](Self::bare_variables) that were neither read nor skipped.
-    pub(super) fn unread_variables(&self) -> impl Iterator<Item = (&str, String)> {
-        let (known, open) = (self.known.borrow(), self.open_sections.borrow().clone());
-        let read: BTreeSet<_> =
-            known.iter().flat_map(|key| self.variables_of(key)).map(|(name, _)| name).collect();
-        self.bare_variables().filter(move |(name, bare)| {
-            // A placeholder names a variable in full.
-            !read.contains(name)
-                && !known.contains(*name)
-                && !open.iter().any(|open| variable_is_within(bare, open))
-        })
-    }
-
-    /// Each with a hint at what was meant.
-    fn unknown_keys(&self) -> Result<Vec<(&str, String)>> {
-        let known = self.known.borrow();
-        let is_known = |key: &str| known.iter().any(|known| self.relaxed.canonical(known) == key);
-        for key in self.keys.keys().filter(|key| !is_known(key)) {
-            let section = format!("{key}.");
-            if let Some(inner) =
-                known.iter().find(|known| self.relaxed.canonical(known).starts_with(&section))
-            {
-                return Err(
-                    self.error(key, format!("must be a section, with keys such as {inner}"))
-                );
+    fn ignored(&self, refuse: Refuse) -> Result<Vec<String>> {
+        let mut warnings = Vec::new();
+        for source in &self.sources {
+            let Some(reason) = &source.ignored else { continue };
+            let is_lost = |entry: &&Entry| {
+                let is_in_force = self.find(entry.name()).is_some_and(|it| it.value == entry.value);
+                entry.value != Value::Null && !is_in_force
+            };
+            let lost: Vec<_> = source.entries().iter().filter(is_lost).collect();
+            let is_refused =
+                |entry: &&&Entry| refuse == Refuse::GuardsAndKeys || self.is_guarded(source, entry);
+            if let Some(entry) = lost.iter().find(is_refused) {
+                let name = source.describe(entry, entry.name());
+                return Err(Error::Config(format!("{name} would be ignored, since {reason}")));
+            }
+            let names: Vec<_> =
+                lost.iter().map(|it| it.name().escape_debug().to_string()).collect();
+            if !names.is_empty() {
+                warnings.push(format!("ignored, since {reason}: {}", names.join(", ")));
             }
         }
-        Ok(self.unread().map(|(_, key)| (key, hint(&key.to_lowercase(), known.iter()))).collect())
+        Ok(warnings)
     }
 
-    /// Most variables without the prefix are other programs', so only Spring's own get a warning.
-    fn variable_warnings(&self) -> Vec<String> {
-        let known: Vec<_> = self.known.borrow().iter().map(|key| as_variable(key)).collect();
-        let warning = |(name, bare): (&str, String)| {
-            let prefix = name.starts_with(self.prefix).then_some(self.prefix);
-            let prefix = prefix.or(bare.starts_with("SPRING_").then_some(""))?;
-            let names: Vec<_> = known.iter().map(|known| format!("{prefix}{known}")).collect();
-            Some(format!("unknown variable {name} is ignored{}", hint(name, names.iter())))
-        };
-        self.unread_variables().filter_map(warning).collect()
+    fn repeated(&self, refuse: Refuse) -> Result<Vec<String>> {
+        let mut warnings = Vec::new();
+        for key in self.known_keys() {
+            // Repeating a flag is the usual way to override it.
+            let Some(found) = self.find(&key).filter(|it| it.source.rank != Rank::Flag) else {
+                continue;
+            };
+            let entries = found.source.matches(&key, self.is_relaxed(&key));
+            let Some(loser) = entries.iter().find(|entry| entry.value != found.value) else {
+                continue;
+            };
+            let problem = format!("is also set to another value, as {}", loser.name());
+            if refuse == Refuse::GuardsAndKeys || self.is_guarded(found.source, loser) {
+                return Err(self.error(&key, format!("{problem}; keep one")));
+            }
+            warnings.push(self.error(&key, format!("{problem}, which is ignored")).to_string());
+        }
+        Ok(warnings)
+    }
+
+    fn unknown(&self, refuse: Refuse) -> Result<Vec<String>> {
+        let keys = self.known_keys();
+        let mut of_keys = Vec::new();
+        let mut of_variables = Vec::new();
+        for source in self.sources() {
+            let unread = source.entries().iter().filter(|entry| !entry.is_read());
+            for entry in unread.filter(|entry| entry.value != Value::Null) {
+                let name = entry.name().escape_debug().to_string();
+                let refusal = |problem: String| {
+                    Err(Error::Config(format!(
+                        "{} {problem}",
+                        source.describe(entry, entry.name())
+                    )))
+                };
+                if source.prefix().is_none()
+                    && let Some(inner) = key_under(entry, &keys)
+                {
+                    return refusal(format!("must be a section, with keys such as {inner}"));
+                }
+                let kind = if source.prefix().is_some() { "variable" } else { "key" };
+                let spell = |key: &str| match source.prefix() {
+                    Some(prefix) => format!("{prefix}{}", as_variable(key)),
+                    None => key.to_owned(),
+                };
+                let hint = |key: Option<&str>| {
+                    key.map(|key| format!("; did you mean {}?", spell(key))).unwrap_or_default()
+                };
+                if let Some(guard) = self.guard_meant_by(source, entry) {
+                    let nearest = nearest(source.bare_name(entry), &keys);
+                    let meant = Some(&*guard).filter(|_| keys.contains(&guard)).or(nearest);
+                    return refusal(format!("is an unknown {kind}{}", hint(meant)));
+                }
+                if source.is_shared() && !self.is_meant_for_us(entry) {
+                    continue;
+                }
+                let hint = hint(nearest(source.bare_name(entry), &keys));
+                let warning = format!("unknown {kind} {name} is ignored{hint}");
+                match (source.prefix(), refuse) {
+                    (Some(_), _) => of_variables.push(warning),
+                    (None, Refuse::Guards) => of_keys.push(warning),
+                    (None, Refuse::GuardsAndKeys) => {
+                        return refusal(format!("is an unknown key{hint}"));
+                    }
+                }
+            }
+        }
+        Ok([of_keys, of_variables].concat())
+    }
+
+    /// Most variables without a prefix are other programs'. Spring's are not, nor is one that is a
+    /// slip away from a key.
+    fn is_meant_for_us(&self, variable: &Entry) -> bool {
+        let name = variable.name();
+        let is_near = |key: &String| self.is_relaxed(key) && super::guard::is_slip(name, key);
+        name.starts_with("SPRING_") || self.known.borrow().iter().any(is_near)
     }
 }
 
-/// The end of a sentence that suggests the known name nearest to `name`, if any is near.
-fn hint<'a>(name: &str, known: impl Iterator<Item = &'a String>) -> String {
-    let last = |name: &str| name.rsplit('.').next().unwrap_or_default().to_owned();
-    let nearest = known
-        .map(|known| (strsim::damerau_levenshtein(name, known), known))
+fn key_under<'a>(entry: &Entry, keys: &'a [String]) -> Option<&'a String> {
+    let section = canonical(entry.name());
+    keys.iter().find(|key| canonical(key) != section && is_within(&canonical(key), &section))
+}
+
+/// The known key nearest to `name`, if any is near.
+fn nearest<'a>(name: &str, keys: &'a [String]) -> Option<&'a str> {
+    let last = |name: &str| squeeze(name.rsplit('.').next().unwrap_or_default());
+    let plain = squeeze(name);
+    let (_, nearest) = (keys.iter().filter(|_| name.len() <= LONGEST_HINTED_NAME))
+        .map(|key| (strsim::damerau_levenshtein(&plain, &squeeze(key)), key))
         // A key at the wrong level of indentation is far from its place, but ends the same.
-        .filter(|(distance, known)| *distance <= name.len() / 3 || last(known) == last(name))
-        .min();
-    nearest.map(|(_, nearest)| format!("; did you mean {nearest}?")).unwrap_or_default()
+        .filter(|(distance, key)| *distance <= plain.len() / 3 || last(key) == last(name))
+        .min()?;
+    Some(nearest)
 }

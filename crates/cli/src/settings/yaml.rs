@@ -1,41 +1,28 @@
-//! YAML as Go's parser reads it: with YAML 1.1's booleans and octal numbers, merge keys, and
+//! YAML as Go and Java read it: with YAML 1.1's booleans and octal numbers, merge keys, and
 //! repeated keys. The loaders of Rust's YAML crates follow 1.2 and refuse repeats, so the values
 //! are built here from a parser's events. That parser descends from libyaml, as Go's and Java's do,
 //! and so forgives the same layouts.
 
 use std::cell::Cell;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::{Chain, Read};
 use std::panic::{self, UnwindSafe};
 use std::sync::Once;
 
 use libyaml_safer::{Error, EventData, Parser, ScalarStyle};
 
-use super::value::{Value, parse_integer};
+use super::value::{Meaning, Value, parse_integer};
 
 const NO_DOCUMENT_START: &str = "did not find expected <document start>";
+const STANDARD_TAG: &str = "tag:yaml.org,2002:";
 const MAX_DEPTH: usize = 32;
 /// Bounds what a few nested aliases can expand to.
 const MAX_WEIGHT: usize = 16 << 20;
 
-/// The first document.
-pub(super) fn parse(text: &str) -> Result<Value, String> {
+/// Every document. `resolve` gives an unquoted word its type. An error never quotes the text.
+pub fn parse_yaml(text: &str, resolve: fn(String) -> Value) -> Result<Vec<Value>, String> {
     guarded(|| {
         let mut loader = Loader::new(text, resolve);
-        let first = loader.document()?;
-        // A line that is indented less than the first ends the document, which would silently drop
-        // the rest of the file.
-        if first.is_some() {
-            loader.next()?;
-        }
-        Ok(first.unwrap_or(Value::Null))
-    })
-}
-
-/// Every document, as Spring reads them.
-pub(super) fn parse_all(text: &str) -> Result<Vec<Value>, String> {
-    guarded(|| {
-        let mut loader = Loader::new(text, resolve_as_spring);
         std::iter::from_fn(|| loader.document().transpose()).collect()
     })
 }
@@ -112,9 +99,14 @@ impl<'a> Loader<'a> {
                 (value, None)
             }
             EventData::Scalar { value, style, anchor, tag, .. } => {
-                let is_text =
-                    style != ScalarStyle::Plain || tag.is_some_and(|tag| tag.ends_with(":str"));
-                (if is_text { Value::Text(value) } else { (self.resolve)(value) }, anchor)
+                let value = match tag.as_deref().map(|tag| tag.strip_prefix(STANDARD_TAG)) {
+                    None if style == ScalarStyle::Plain => (self.resolve)(value),
+                    None | Some(Some("str")) => Value::Text(value),
+                    Some(Some("bool" | "float" | "int" | "null")) => (self.resolve)(value),
+                    // In `!secret name` the word only names the value, which another tool fills in.
+                    Some(_) => Value::Invalid("has a YAML tag; quote a leading !".into()),
+                };
+                (value, anchor)
             }
             EventData::SequenceStart { anchor, .. } => {
                 let items = std::iter::from_fn(|| self.value(depth + 1).transpose());
@@ -134,16 +126,20 @@ impl<'a> Loader<'a> {
         let (mut merged, mut own) = (Vec::new(), Vec::new());
         while let Some(name) = self.name(depth)? {
             match (name.as_str(), self.value(depth)?.unwrap_or(Value::Null)) {
-                ("<<", Value::List(maps)) => merged.extend(maps.into_iter().rev()),
+                ("<<", Value::List(maps)) => merged.extend(maps),
                 ("<<", map) => merged.push(map),
                 (_, value) => own.push((name, value)),
             }
         }
-        let inherited = merged.into_iter().map(|map| match map {
-            Value::Map(pairs) => Ok(pairs),
-            _ => Err("<< must merge a map"),
-        });
-        Ok([inherited.collect::<Result<Vec<_>, _>>()?.concat(), own].concat())
+        // A merged key gives way to the map's own and to earlier merges, and so is no repeat.
+        let mut names: HashSet<_> = own.iter().map(|(name, _)| name.clone()).collect();
+        let mut all = Vec::new();
+        for map in merged {
+            let Value::Map(pairs) = map else { return Err("<< must merge a map".into()) };
+            all.extend(pairs.into_iter().filter(|(name, _)| names.insert(name.clone())));
+        }
+        all.append(&mut own);
+        Ok(all)
     }
 
     /// A map's next name, as written: `on` and `y` are names here, not switches.
@@ -165,6 +161,7 @@ impl<'a> Loader<'a> {
                 return Err("its aliases expand to too much".into());
             }
             Value::Text(text) => self.weight += text.len(),
+            Value::Literal(literal) => self.weight += literal.written.len() + literal.text.len(),
             Value::List(items) => items.iter().try_for_each(|item| self.weigh(item, depth + 1))?,
             Value::Map(pairs) => pairs.iter().try_for_each(|(name, value)| {
                 self.weight += name.len();
@@ -190,33 +187,25 @@ fn explain(text: &str, error: &Error) -> String {
     }
 }
 
-/// Java's parser has no one-letter switches, and keeps every digit of a long number.
-fn resolve_as_spring(text: String) -> Value {
-    match resolve(text.clone()) {
-        Value::Bool(_) if text.len() == 1 => Value::Text(text),
-        Value::Float(_) => Value::Text(text),
-        value => value,
-    }
-}
-
-/// The type of an unquoted word.
-fn resolve(text: String) -> Value {
-    match text.as_str() {
-        "" | "~" | "null" | "Null" | "NULL" => Value::Null,
+/// The type of an unquoted word, to Go.
+pub(super) fn resolve(text: String) -> Value {
+    let meaning = match text.as_str() {
+        "" | "~" | "null" | "Null" | "NULL" => return Value::Null,
         "y" | "Y" | "yes" | "Yes" | "YES" | "on" | "On" | "ON" | "true" | "True" | "TRUE" => {
-            Value::Bool(true)
+            Some(Meaning::Bool(true))
         }
         "n" | "N" | "no" | "No" | "NO" | "off" | "Off" | "OFF" | "false" | "False" | "FALSE" => {
-            Value::Bool(false)
+            Some(Meaning::Bool(false))
         }
         word if word.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c)) => {
             let digits = word.replace('_', "");
             let float = || digits.parse().ok().filter(|number: &f64| number.is_finite());
-            parse_integer(&digits)
-                .map(Value::Integer)
-                .or(float().map(Value::Float))
-                .unwrap_or(Value::Text(text))
+            parse_integer(&digits).map(Meaning::Integer).or(float().map(Meaning::Float))
         }
-        _ => Value::Text(text),
+        _ => None,
+    };
+    match meaning {
+        Some(meaning) => Value::literal(text, meaning),
+        None => Value::Text(text),
     }
 }

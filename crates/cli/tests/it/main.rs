@@ -1,4 +1,4 @@
 //! The settings, through their public interface.
 
+mod guards;
 mod settings;
-mod spring;

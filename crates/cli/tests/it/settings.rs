@@ -1,9 +1,9 @@
 use std::fs;
 
 use writeonce::Result;
-use writeonce_cli::settings::{Settings, find_file};
+use writeonce_cli::settings::{Settings, find_files, read_file};
 
-fn load(name: &str, text: &str, variables: &[(&str, &str)]) -> Result<Settings> {
+pub(crate) fn load(name: &str, text: &str, variables: &[(&str, &str)]) -> Result<Settings> {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join(name);
     fs::write(&path, text).unwrap();
@@ -66,20 +66,52 @@ fn integers_are_as_loose_as_vipers() {
 }
 
 #[test]
-fn text_keeps_a_variable_verbatim_and_spells_out_a_number() {
-    for (value, want) in [
-        ("12", "12"),
-        ("1.50", "1.5"),
-        ("true", "1"),
-        ("'007'", "007"),
-        ("!!str 007", "007"),
-        ("1.2.3", "1.2.3"),
-        ("-inf", "-inf"),
-    ] {
-        assert_eq!(key_is(value).string("k").unwrap().unwrap(), want);
+fn text_stays_as_it_was_written() {
+    for word in ["12", "1.50", "true", "off", "007", "0x10", "1e3", "1.2.3", "-inf"] {
+        assert_eq!(key_is(word).string("k").unwrap().unwrap(), word);
     }
+    for (name, text) in [("c.json", r#"{"k": 2024.10}"#), ("c.toml", "k = 2024.10")] {
+        assert_eq!(load(name, text, &[]).unwrap().string("k").unwrap().unwrap(), "2024.10");
+    }
+    assert_eq!(key_is("!!str 007").string("k").unwrap().unwrap(), "007");
     let settings = load("c.yaml", "", &[("APP_K", "007 ")]).unwrap();
     assert_eq!(settings.secret("k").unwrap().unwrap().expose(), "007 ");
+}
+
+#[test]
+fn viper_spells_out_a_number_but_never_changes_a_password() {
+    let viper = |value: &str| {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        fs::write(&file, format!("k: {value}")).unwrap();
+        Settings::new(read_file(file.path()).unwrap(), &[])
+    };
+    for (word, text) in [("1.50", "1.5"), ("true", "1"), ("007", "7"), ("0x1f", "31")] {
+        assert_eq!(viper(word).string("k").unwrap().unwrap(), text);
+        let message = viper(word).secret("k").unwrap_err().to_string();
+        assert!(message.ends_with("put it in quotes"), "{message}");
+    }
+    assert_eq!(viper("1234").secret("k").unwrap().unwrap().expose(), "1234");
+}
+
+#[test]
+fn a_yaml_tag_is_no_part_of_a_value() {
+    for value in ["!secret ci", "!hunter2", "[!env CI]"] {
+        let message = key_is(value).list("k").unwrap_err().to_string();
+        assert!(message.ends_with("has a YAML tag; quote a leading !"), "{message}");
+    }
+}
+
+#[test]
+fn a_path_may_start_at_the_home_directory() {
+    let home = std::env::home_dir().unwrap();
+    assert_eq!(key_is("~/cache").path("k").unwrap(), Some(home.join("cache")));
+    assert!(key_is("~other/cache").path("k").unwrap_err().to_string().contains("~user"));
+}
+
+#[test]
+fn a_wrong_value_is_shown_without_its_login() {
+    let message = key_is("redis://u:hunter2@h").size("k").unwrap_err().to_string();
+    assert!(message.contains("redis://***@h"), "{message}");
 }
 
 #[test]
@@ -224,6 +256,7 @@ fn a_broken_file_names_the_line_and_never_a_password() {
         ("c.json", "{\"a\":\n\"hunter2\",}", "line 2"),
         ("c.toml", "a = 1\nb = hunter2", "at line 2"),
         ("c.properties", "a = hunter2\\", "line 1 has a backslash"),
+        ("c.env", "a='x' hunter2", "line 1 goes on after its closing quote"),
         ("c.ini", "hunter2", "line 1 is not key = value"),
         ("c.hcl", "a = \"hunter2\"", "HCL is not supported"),
     ] {
@@ -289,7 +322,7 @@ fn nesting_and_aliases_are_bounded() {
 fn the_first_folder_and_then_the_first_extension_wins() {
     let folders = [(); 3].map(|()| tempfile::tempdir().unwrap());
     let paths = folders.each_ref().map(|folder| folder.path().to_owned());
-    assert_eq!(find_file(&paths, "config"), None);
+    assert!(find_files(&paths, "config").is_empty());
     for (folder, name) in [
         (2, "config.json"),
         (1, "Config.YAML"),
@@ -298,6 +331,7 @@ fn the_first_folder_and_then_the_first_extension_wins() {
         (1, "config.toml"),
     ] {
         fs::write(paths[folder].join(name), "").unwrap();
-        assert_eq!(find_file(&paths, "config"), Some(paths[folder].join(name)));
+        assert_eq!(find_files(&paths, "config")[0], paths[folder].join(name));
     }
+    assert_eq!(find_files(&paths, "config").len(), 5);
 }
