@@ -3,6 +3,7 @@
 
 mod collisions;
 mod guards;
+mod host;
 mod metrics;
 mod service;
 mod source;

@@ -1,31 +1,22 @@
 //! Where the settings come from: Go's places, and on a Java host Spring Boot's too.
 
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::os::unix::fs::FileTypeExt;
+use std::path::PathBuf;
 
 use writeonce::config::read_text;
 use writeonce::{Backends, Error, Result};
-use writeonce_cli::settings::{Entry, Rank, Settings, Source, Value, find_files, parts, read_file};
-use writeonce_spring::{Environment, ExtraFile, Launch, default_files, keys_in, process_sources};
+use writeonce_cli::settings::{Entry, Rank, Settings, Source, Value, find_files, read_file};
+use writeonce_spring::{Environment, ExtraFile, Launch, default_files, process_sources};
 
+use super::host::{
+    has_keys_of_go, has_spring_keys, is_for_spring, is_java_host, names, own_sources,
+};
 use super::store::URL;
 use super::{Config, guards, strays};
 use crate::backend::TYPE;
 use crate::flags::Flags;
 use crate::java::{PROGRAM, stores};
-
-const GO_SECTIONS: [&str; 10] = [
-    "admin_port",
-    "backend",
-    "compression",
-    "log",
-    "metrics",
-    "port",
-    "rate_limiter",
-    "request_limits",
-    "request_logging",
-    "routes",
-];
 
 /// What a process finds around it.
 #[derive(Default)]
@@ -91,11 +82,7 @@ pub(super) fn gather(flags: &Flags, around: &Surroundings) -> Result<Gathered> {
         None => find_files(&around.go_folders, "config"),
     };
     let passed_over = found.split_off(found.len().min(1));
-    let extra_file = found.pop().map(|path| {
-        read_text(&path)?;
-        let is_only = flags.config.is_some();
-        Ok::<_, Error>(ExtraFile { is_for_viper: !is_for_spring(&path), is_only, path })
-    });
+    let extra_file = found.pop().map(|path| extra_file(path, flags.config.is_some()));
     let mut launch = Launch {
         folder: around.folder.clone(),
         arguments: flags.settings.clone(),
@@ -114,70 +101,26 @@ pub(super) fn gather(flags: &Flags, around: &Surroundings) -> Result<Gathered> {
     } else {
         as_viper(&launch, process, stray_settings)?
     };
-    for path in passed_over {
-        gathered
-            .settings
-            .warn(format!("{} is ignored, since another file is found first", path.display()));
+    let real = |path: &PathBuf| path.canonicalize().ok();
+    let is_read = |path: &PathBuf| gathered.files.iter().any(|file| real(file) == real(path));
+    for path in passed_over.iter().filter(|path| !is_read(path)) {
+        let warning = format!("{} is ignored, since another file is found first", path.display());
+        gathered.settings.warn(warning);
     }
     let strays = strays::warning(&flags.strays, &around.folder, &gathered.files)?;
     strays.into_iter().for_each(|warning| gathered.settings.warn(warning));
     Ok(gathered)
 }
 
-fn section_of(key: &str) -> String {
-    parts(key).next().unwrap_or_default().to_lowercase()
-}
-
-fn has_spring_keys(path: &Path) -> bool {
-    keys_in(path).iter().any(|key| section_of(key) == "spring")
-}
-
-fn has_keys_of_go(path: &Path) -> bool {
-    keys_in(path).iter().any(|key| GO_SECTIONS.contains(&&*section_of(key)))
-}
-
-fn is_for_spring(path: &Path) -> bool {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    name.starts_with("application") || has_spring_keys(path)
-}
-
-/// Whether any of `sources` names anything under `section`, even with no value.
-fn names(sources: &[Source], section: &str) -> bool {
-    sources.iter().any(|source| source.within(section, true).next().is_some())
-}
-
-/// Whether to read what Spring Boot would. A fleet may give `SPRING_` variables to all of its
-/// services, so they alone do not turn a Go host into a Java one.
-fn is_java_host(launch: &Launch, process: &[Source]) -> bool {
-    let own = own_sources(launch);
-    let file = launch.extra_file.as_ref();
-    if file.is_some_and(|file| !file.is_for_viper)
-        || (file.is_none_or(|file| !file.is_only) && !default_files(&launch.folder).is_empty())
-        || names(&own, "spring")
-        || names(process, "spring.config")
-        || names(process, "spring.application.json")
-    {
-        return true;
+fn extra_file(path: PathBuf, is_named: bool) -> Result<ExtraFile> {
+    // It is read once to see whose it is, after which a pipe would be empty.
+    if path.metadata().is_ok_and(|file| file.file_type().is_fifo()) {
+        return Err(Error::Config(format!(
+            "cannot read {path:?}: it is a pipe, and must be a file"
+        )));
     }
-    let go_file = file.filter(|file| !file.is_only || has_keys_of_go(&file.path));
-    let in_go_file = go_file.and_then(|file| read_file(&file.path).ok()).into_iter().flatten();
-    let go = Settings::new(own.into_iter().chain(in_go_file), PROGRAM.sections);
-    // Go's sample file says memory, so that is no sign that Java's store is unwanted.
-    let is_sample = go.rank(TYPE) == Some(Rank::File)
-        && go.string(TYPE).is_ok_and(|name| name.as_deref() == Some("memory"));
-    let has_go_store = go.mentions(URL) || (go.mentions(TYPE) && !is_sample);
-    if stores::SECTIONS.iter().any(|section| names(process, section)) {
-        !has_go_store
-    } else {
-        process.iter().any(is_for_java) && go_file.is_none() && !go.mentions("backend")
-    }
-}
-
-/// The arguments and the `PBC_` variables, as a Go host has them.
-fn own_sources(launch: &Launch) -> [Source; 2] {
-    let arguments = launch.system_properties.iter().chain(&launch.arguments);
-    let arguments = arguments.map(|(key, value)| (key.clone(), Value::Text(value.clone())));
-    [Source::flags(arguments), Source::variables(PROGRAM.prefix, launch.variables.clone())]
+    read_text(&path)?;
+    Ok(ExtraFile { is_for_viper: !is_for_spring(&path), is_only: is_named, path })
 }
 
 fn as_viper(launch: &Launch, process: Vec<Source>, strays: Source) -> Result<Gathered> {
@@ -190,14 +133,6 @@ fn as_viper(launch: &Launch, process: Vec<Source>, strays: Source) -> Result<Gat
     sources.push(strays);
     let settings = Settings::new(sources, PROGRAM.sections);
     Ok(Gathered { settings, files, profiles: Vec::new(), expects_spring_store: false })
-}
-
-/// Whether `source` has a `SPRING_` variable, or a JVM's options with one of Java's keys.
-fn is_for_java(source: &Source) -> bool {
-    match source.prefix() {
-        Some(_) => source.within("spring", true).next().is_some(),
-        None => source.rank() == Rank::Variable && !source.entries().iter().all(Entry::is_read),
-    }
 }
 
 /// What a source of variables has for a Java server alone, to be reported as ignored.

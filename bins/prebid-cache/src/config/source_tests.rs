@@ -184,6 +184,15 @@ fn a_mistyped_flag_of_our_own_is_no_stray() {
 }
 
 #[test]
+fn a_pipe_is_not_taken_for_an_empty_file() {
+    let (reader, _writer) = std::io::pipe().unwrap();
+    let path = format!("/dev/fd/{}", std::os::fd::AsRawFd::as_raw_fd(&reader));
+    let flags = Flags { config: Some(path.into()), ..Flags::default() };
+    let refusal = Config::load(&flags, &Surroundings::default(), &Backends::default()).unwrap_err();
+    assert!(refusal.to_string().ends_with("it is a pipe, and must be a file"), "{refusal}");
+}
+
+#[test]
 fn a_second_file_of_gos_is_named() {
     files(&[("config.json", "{}"), ("config.yaml", "")]).warns("config.yaml is ignored");
 }

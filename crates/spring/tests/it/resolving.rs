@@ -12,7 +12,8 @@ fn warnings(host: &Host) -> Vec<String> {
 
 #[test]
 fn each_source_beats_the_ones_below_it() {
-    let steps: [(&str, fn(Host, &str) -> Host); 12] = [
+    type Add = fn(Host, &str) -> Host;
+    let steps: [(&str, Add); 12] = [
         ("yaml", |host, it| host.file("application.yaml", &format!("cache.a-b: {it}"))),
         ("properties", |host, it| host.file("application.properties", &format!("cache.a_b={it}"))),
         ("config", |host, it| host.file("config/application.yml", &format!("cache.aB: {it}"))),
