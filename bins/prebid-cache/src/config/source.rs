@@ -4,7 +4,6 @@ use std::ffi::OsString;
 use std::os::unix::fs::FileTypeExt;
 use std::path::PathBuf;
 
-use writeonce::config::read_text;
 use writeonce::{Backends, Error, Result};
 use writeonce_cli::settings::{Entry, Rank, Settings, Source, Value, find_files, read_file};
 use writeonce_spring::{Environment, ExtraFile, Launch, default_files, process_sources};
@@ -119,7 +118,6 @@ fn extra_file(path: PathBuf, is_named: bool) -> Result<ExtraFile> {
             "cannot read {path:?}: it is a pipe, and must be a file"
         )));
     }
-    read_text(&path)?;
     Ok(ExtraFile { is_for_viper: !is_for_spring(&path), is_only: is_named, path })
 }
 
