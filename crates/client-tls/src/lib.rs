@@ -7,6 +7,7 @@ mod pem;
 #[cfg(feature = "http")]
 mod pool;
 mod skip_verify;
+mod validity;
 
 use std::sync::Arc;
 
@@ -18,6 +19,7 @@ use writeonce_core::{Error, Result};
 pub use pem::{read_certificates, read_private_key, read_roots};
 #[cfg(feature = "http")]
 pub use pool::{PooledClient, pooled_client};
+pub use validity::validity_warning;
 
 /// The cryptography behind every TLS connection of writeonce: ring, which builds in seconds with
 /// a C compiler alone. It has no post-quantum key exchange, which is why rustls deprecates it.
@@ -27,7 +29,8 @@ pub fn crypto_provider() -> CryptoProvider {
 }
 
 /// The configuration for connections secured as `tls` says. It names its crypto provider, so it
-/// works whichever providers other crates have switched on.
+/// works whichever providers other crates have switched on. It logs a warning about a certificate
+/// that is not valid now, or soon will not be.
 ///
 /// # Errors
 /// [`Error::Config`], naming the file that cannot be used.
@@ -43,6 +46,12 @@ pub fn client_config(tls: &ClientTls) -> Result<ClientConfig> {
         Some(path) => builder.with_root_certificates(read_roots(path)?),
         None => builder.with_root_certificates(system_roots()?),
     };
+    let ca_file = tls.ca_file.as_ref().filter(|_| !tls.insecure_skip_verify);
+    for path in ca_file.into_iter().chain(&tls.cert_file) {
+        if let Some(warning) = validity_warning(path)? {
+            tracing::warn!("{warning}");
+        }
+    }
     match (&tls.cert_file, &tls.key_file) {
         (None, None) => Ok(builder.with_no_client_auth()),
         (Some(cert), Some(key)) => builder

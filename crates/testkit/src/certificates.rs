@@ -1,4 +1,5 @@
 use std::path::PathBuf;
+use std::time::SystemTime;
 
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use tempfile::TempDir;
@@ -22,6 +23,12 @@ pub struct Certificates {
 impl Certificates {
     /// Makes them in a temporary folder.
     pub fn generate() -> Self {
+        let lasting = CertificateParams::default();
+        Self::valid_between(lasting.not_before.into(), lasting.not_after.into())
+    }
+
+    /// The same, with these first and last moments on every certificate.
+    pub fn valid_between(start: SystemTime, end: SystemTime) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let save = |name: &str, pem: String| {
             let path = folder.path().join(format!("{name}.pem"));
@@ -32,6 +39,8 @@ impl Certificates {
             let hosts: Vec<_> = hosts.iter().map(ToString::to_string).collect();
             let mut params = CertificateParams::new(hosts).unwrap();
             params.distinguished_name.push(DnType::CommonName, name);
+            params.not_before = start.into();
+            params.not_after = end.into();
             params
         };
         let mut authority = params("test authority", &[]);

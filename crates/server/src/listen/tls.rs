@@ -6,7 +6,9 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::ServerConfig;
 use tokio_rustls::rustls::server::WebPkiClientVerifier;
 use tokio_rustls::server::TlsStream;
-use writeonce_client_tls::{crypto_provider, read_certificates, read_private_key, read_roots};
+use writeonce_client_tls::{
+    crypto_provider, read_certificates, read_private_key, read_roots, validity_warning,
+};
 use writeonce_core::{Error, Result};
 
 use super::Stream;
@@ -17,6 +19,7 @@ use super::gate::Bar;
 pub struct Tls {
     acceptor: TlsAcceptor,
     wants_client_certificate: bool,
+    warnings: Arc<[String]>,
 }
 
 impl Tls {
@@ -45,7 +48,16 @@ impl Tls {
             .map_err(|why| Error::Config(format!("{cert:?} and {key:?} are not a pair: {why}")))?;
         config.alpn_protocols = vec![b"http/1.1".into(), b"http/1.0".into()];
         let acceptor = Arc::new(config).into();
-        Ok(Self { acceptor, wants_client_certificate: client_ca.is_some() })
+        let files = [cert].into_iter().chain(client_ca);
+        let warnings = files.filter_map(|file| validity_warning(file).transpose());
+        let warnings = warnings.collect::<Result<_>>()?;
+        Ok(Self { acceptor, wants_client_certificate: client_ca.is_some(), warnings })
+    }
+
+    /// A line for each file with a certificate that was not valid when it was loaded, or soon will
+    /// not be.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     pub(super) async fn accept(
