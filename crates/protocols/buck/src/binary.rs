@@ -19,7 +19,7 @@ use crate::refusal::{Refusal, Result};
 const MAX_UNHASHED_BYTES: u64 = 16 << 20;
 
 pub(crate) async fn fetch(cache: &Cache, headers: &HeaderMap, key: &str) -> Result<Response> {
-    cache.authorise(headers, Role::Read)?;
+    cache.authorise(headers, Role::Read).await?;
     let key = RuleKey::parse(key.as_bytes())
         .map_err(|malformed| Refusal::new(StatusCode::NOT_FOUND, malformed.0))?;
     Ok(match download::open(cache, &key).await? {
@@ -35,7 +35,7 @@ pub(crate) async fn store(
     headers: &HeaderMap,
     body: &mut Upload,
 ) -> Result<Response> {
-    cache.authorise(headers, Role::Write)?;
+    cache.authorise(headers, Role::Write).await?;
     let ttl = cache.ttl(headers)?;
     let keys = read_keys(body).await?;
     let blob_bytes = read_length(body, "the metadata", MAX_BLOB_BYTES).await?;

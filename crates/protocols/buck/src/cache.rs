@@ -4,7 +4,7 @@ use http::{HeaderMap, StatusCode};
 use writeonce_core::artifact::ArtifactStore;
 use writeonce_core::{Key, Ttl, TtlPolicy};
 use writeonce_server::Throttle;
-use writeonce_server::http::{Role, path_prefix};
+use writeonce_server::http::{Denied, Role, path_prefix};
 
 use crate::BuckConfig;
 use crate::codec::RuleKey;
@@ -28,21 +28,27 @@ impl Cache {
         Self { store, manifests, config, failures: Arc::default() }
     }
 
-    pub(crate) fn authorise(&self, headers: &HeaderMap, needed: Role) -> Result<()> {
+    pub(crate) async fn authorise(&self, headers: &HeaderMap, needed: Role) -> Result<()> {
         if needed == Role::Write && self.config.read_only {
             return Err(Refusal::new(StatusCode::FORBIDDEN, "this cache is read-only"));
         }
-        self.config.tokens.admit(headers, needed).map_err(|status| {
-            if status == StatusCode::FORBIDDEN {
-                return Refusal::new(status, "this token may only read");
+        let Err(denied) = self.config.tokens.admit(headers, needed).await else { return Ok(()) };
+        let reason = match denied {
+            Denied::ReadOnly => "this token may only read".into(),
+            Denied::Busy(why) => why.to_string(),
+            Denied::Unknown => {
+                let setting = if needed == Role::Write { "write" } else { "read" };
+                let or_login = match self.config.tokens.has_users() {
+                    true => ", or `Basic <name:password in Base64>`",
+                    false => "",
+                };
+                format!(
+                    "a valid {setting} token is needed: \
+                     set `http_{setting}_headers = Authorization: Bearer <token>`{or_login}"
+                )
             }
-            let setting = if needed == Role::Write { "write" } else { "read" };
-            let reason = format!(
-                "a valid {setting} token is needed: \
-                 set `http_{setting}_headers = Authorization: Bearer <token>`"
-            );
-            Refusal::new(status, reason)
-        })
+        };
+        Err(Refusal::new(denied.status(), reason))
     }
 
     /// The lifetime of what this request stores.

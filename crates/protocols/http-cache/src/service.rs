@@ -9,7 +9,7 @@ use http::{HeaderMap, HeaderValue, Request, StatusCode};
 use writeonce_core::artifact::ArtifactStore;
 use writeonce_server::Throttle;
 use writeonce_server::http::{
-    RequestBody, Response, ResponseFuture, Role, Upload, path_prefix, reply,
+    Denied, RequestBody, Response, ResponseFuture, Role, Upload, path_prefix, reply,
 };
 
 use crate::name::Name;
@@ -83,7 +83,7 @@ impl HttpCache {
             || Refusal::new(StatusCode::NOT_FOUND, format!("this cache is under {prefix}/"));
         let path = path.ok_or_else(elsewhere)?;
         let changes = matches!(method, "PUT" | "DELETE" | "MKCOL");
-        cache.authorise(&head.headers, if changes { Role::Write } else { Role::Read })?;
+        cache.authorise(&head.headers, if changes { Role::Write } else { Role::Read }).await?;
         if method == "PROPFIND" {
             body.rest(MAX_QUESTION_BYTES).await?;
         }
@@ -110,13 +110,21 @@ impl HttpCache {
 }
 
 impl Cache {
-    fn authorise(&self, headers: &HeaderMap, needed: Role) -> Result<()> {
+    async fn authorise(&self, headers: &HeaderMap, needed: Role) -> Result<()> {
         if needed == Role::Write && self.config.read_only {
             return Err(Refusal::new(StatusCode::FORBIDDEN, "this cache is read-only"));
         }
-        self.config.tokens.admit(headers, needed).map_err(|status| match status {
-            StatusCode::FORBIDDEN => Refusal::new(status, "this token may only read"),
-            _ => Refusal::new(status, "a valid token is needed, as the password or after Bearer"),
+        let Err(denied) = self.config.tokens.admit(headers, needed).await else { return Ok(()) };
+        let status = denied.status();
+        Err(match denied {
+            Denied::ReadOnly => Refusal::new(status, "this token may only read"),
+            Denied::Busy(why) => Refusal::new(status, why.to_string()),
+            Denied::Unknown if self.config.tokens.has_users() => {
+                Refusal::new(status, "a valid name and password, or a token, is needed")
+            }
+            Denied::Unknown => {
+                Refusal::new(status, "a valid token is needed, as the password or after Bearer")
+            }
         })
     }
 }

@@ -3,21 +3,25 @@
 mod body;
 mod client;
 mod collecting;
+mod credentials;
 mod peer;
 mod prefix;
 mod query;
 pub mod reply;
 mod tokens;
 mod upload;
+mod users;
 
 pub use body::{Body, pieces};
 pub use client::Client;
 pub(crate) use collecting::Collecting;
+pub use credentials::Credentials;
 pub use peer::Peer;
 pub use prefix::{path_prefix, strip_prefix};
 pub use query::query_value;
-pub use tokens::{Grant, Role, Tokens, bearer};
+pub use tokens::{Denied, Grant, Role, Tokens, basic, bearer};
 pub use upload::{RequestBody, Upload, UploadError};
+pub use users::{PasswordHash, TooManyLogins, User};
 
 /// What every protocol answers with.
 pub type Response = http::Response<Body>;

@@ -1,9 +1,18 @@
+use std::borrow::Cow;
+use std::sync::Arc;
+
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 use http::header::AUTHORIZATION;
 use http::{HeaderMap, StatusCode};
 use subtle::ConstantTimeEq;
 use writeonce_core::config::Secret;
+
+use super::Credentials;
+use super::users::{TooManyLogins, User, Users};
+
+/// How many of one request's logins are hashed. Buck sends two.
+const MAX_NEW_LOGINS: usize = 2;
 
 /// What a caller may do. Each role includes the ones before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -15,7 +24,7 @@ pub enum Role {
     Write,
 }
 
-/// What a known token allows.
+/// What a known token or user allows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub struct Grant {
@@ -25,16 +34,39 @@ pub struct Grant {
     pub index: usize,
 }
 
+/// Why a caller is not admitted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Denied {
+    /// It showed no known token or login.
+    Unknown,
+    /// It may only read.
+    ReadOnly,
+    /// Its login could not be checked now.
+    Busy(TooManyLogins),
+}
+
+impl Denied {
+    /// The status of the reply.
+    pub fn status(self) -> StatusCode {
+        match self {
+            Self::Unknown => StatusCode::UNAUTHORIZED,
+            Self::ReadOnly => StatusCode::FORBIDDEN,
+            Self::Busy(_) => StatusCode::SERVICE_UNAVAILABLE,
+        }
+    }
+}
+
 /// The tokens that a server accepts. The default has none, and lets everybody write.
 #[derive(Clone, Debug)]
 pub struct Tokens {
     known: Vec<(Secret, Role)>,
+    users: Option<Arc<Users>>,
     anonymous: Option<Role>,
 }
 
 impl Default for Tokens {
     fn default() -> Self {
-        Self { known: Vec::new(), anonymous: Some(Role::Write) }
+        Self { known: Vec::new(), users: None, anonymous: Some(Role::Write) }
     }
 }
 
@@ -48,6 +80,7 @@ impl Tokens {
         let all = write.chain(read.into_iter().map(|token| (token, Role::Read)));
         Self {
             known: all.filter(|(token, _)| !token.expose().is_empty()).collect(),
+            users: None,
             anonymous: None,
         }
     }
@@ -58,10 +91,35 @@ impl Tokens {
         Self { anonymous: self.anonymous.max(Some(Role::Read)), ..self }
     }
 
-    /// How many tokens there are. Every [`Grant::index`] is below this.
+    /// Admits these tokens and users, and nobody else. Checking a password needs a tokio runtime.
+    #[doc(hidden)]
+    pub fn from_credentials(write: Credentials, read: Credentials) -> Self {
+        Self::new(write.tokens, read.tokens).with_users(write.users, read.users)
+    }
+
+    pub(super) fn with_users(
+        self,
+        write: impl IntoIterator<Item = User>,
+        read: impl IntoIterator<Item = User>,
+    ) -> Self {
+        let write = write.into_iter().map(|user| (user, Role::Write));
+        let all = write.chain(read.into_iter().map(|user| (user, Role::Read)));
+        let numbered = all.zip(self.known.len()..);
+        let entries: Vec<_> =
+            numbered.map(|((user, role), index)| (user, Grant { role, index })).collect();
+        Self { users: (!entries.is_empty()).then(|| Arc::new(Users::new(entries))), ..self }
+    }
+
+    /// Whether anybody can log in with a name and a password.
+    #[doc(hidden)]
+    pub fn has_users(&self) -> bool {
+        self.users.is_some()
+    }
+
+    /// How many tokens and users there are. Every [`Grant::index`] is below this.
     #[doc(hidden)]
     pub fn count(&self) -> usize {
-        self.known.len()
+        self.known.len() + self.users.as_ref().map_or(0, |users| users.count())
     }
 
     /// What a caller without a known token may do.
@@ -80,33 +138,68 @@ impl Tokens {
         matching.map(|(index, &(_, role))| Grant { role, index }).max()
     }
 
-    /// Tests whether any of a request's `Authorization` headers allows what is `needed`. Buck sends
-    /// two. Each is `Bearer <token>`, a bare token, or `Basic` with a token as the password, as the
-    /// name, or as the whole `name:password`.
+    /// The best that any of `credentials` allows. Each is a token, or a user's `name:password`.
     ///
     /// # Errors
-    /// 403 for a known token that allows less, else 401.
+    /// If none is known yet, and a login among them cannot be checked now.
     #[doc(hidden)]
-    pub fn admit(&self, headers: &HeaderMap, needed: Role) -> Result<(), StatusCode> {
-        if self.anonymous >= Some(needed) {
-            return Ok(());
-        }
-        match self.role_of(headers) {
-            role if role >= Some(needed) => Ok(()),
-            Some(_) => Err(StatusCode::FORBIDDEN),
-            None => Err(StatusCode::UNAUTHORIZED),
+    pub async fn authenticate(
+        &self,
+        credentials: &[Cow<'_, [u8]>],
+    ) -> Result<Option<Grant>, TooManyLogins> {
+        let known = credentials.iter().map(|it| self.grant(it).or_else(|| self.remembered(it)));
+        match known.max().flatten() {
+            None => self.verify(credentials).await,
+            grant => Ok(grant),
         }
     }
 
-    fn role_of(&self, headers: &HeaderMap) -> Option<Role> {
-        let grant = |value: &[u8]| {
-            let login = basic(value);
-            let halves = login.iter().flat_map(|login| login.splitn(2, |&byte| byte == b':'));
-            let tokens = [Some(value), bearer(value), login.as_deref()].into_iter().flatten();
-            tokens.chain(halves).filter_map(|token| self.grant(token)).max()
-        };
-        let grants = headers.get_all(AUTHORIZATION).iter().filter_map(|it| grant(it.as_bytes()));
-        grants.map(|grant| grant.role).max()
+    /// Tests whether any of a request's `Authorization` headers allows what is `needed`. Buck sends
+    /// two. Each is `Bearer <token>`, a bare token, or `Basic` with a token as the password, as the
+    /// name, or as the whole `name:password`. A user's `name:password` counts wherever a whole
+    /// token does.
+    ///
+    /// It waits only for a login that has not been seen before, and only if no other header suffices.
+    #[doc(hidden)]
+    pub async fn admit(&self, headers: &HeaderMap, needed: Role) -> Result<(), Denied> {
+        if self.anonymous >= Some(needed) {
+            return Ok(());
+        }
+        let mut best = None;
+        let mut new_logins = Vec::new();
+        for value in headers.get_all(AUTHORIZATION) {
+            let value = value.as_bytes();
+            let decoded = basic(value);
+            let halves = decoded.iter().flat_map(|login| login.splitn(2, |&byte| byte == b':'));
+            let tokens = [Some(value), bearer(value), decoded.as_deref()].into_iter().flatten();
+            let by_token = tokens.chain(halves).filter_map(|token| self.grant(token)).max();
+            let login = decoded.map_or(Cow::from(bearer(value).unwrap_or(value)), Cow::from);
+            match by_token.or_else(|| self.remembered(&login)) {
+                None => new_logins.push(login),
+                grant => best = best.max(grant),
+            }
+        }
+        if best.is_none_or(|grant| grant.role < needed) {
+            best = best.max(self.verify(&new_logins).await.map_err(Denied::Busy)?);
+        }
+        match best {
+            Some(grant) if grant.role >= needed => Ok(()),
+            Some(_) => Err(Denied::ReadOnly),
+            None => Err(Denied::Unknown),
+        }
+    }
+
+    fn remembered(&self, login: &[u8]) -> Option<Grant> {
+        self.users.as_ref()?.remembered(login)
+    }
+
+    async fn verify(&self, logins: &[Cow<'_, [u8]>]) -> Result<Option<Grant>, TooManyLogins> {
+        let Some(users) = &self.users else { return Ok(None) };
+        let mut best = None;
+        for login in logins.iter().take(MAX_NEW_LOGINS) {
+            best = best.max(users.verify(login).await?);
+        }
+        Ok(best)
     }
 }
 
@@ -115,8 +208,9 @@ pub fn bearer(value: &[u8]) -> Option<&[u8]> {
     after_scheme(value, b"Bearer ")
 }
 
-/// Bazel encodes a login in base64's alphabet for URLs.
-fn basic(value: &[u8]) -> Option<Vec<u8>> {
+/// The `name:password` of an `Authorization` value whose scheme is `Basic`. Bazel encodes it in
+/// base64's alphabet for URLs.
+pub fn basic(value: &[u8]) -> Option<Vec<u8>> {
     let standard = |&digit: &u8| match digit {
         b'-' => Some(b'+'),
         b'_' => Some(b'/'),
@@ -134,11 +228,15 @@ fn after_scheme<'a>(value: &'a [u8], scheme: &[u8]) -> Option<&'a [u8]> {
 
 #[cfg(test)]
 mod tests {
+    use futures_util::FutureExt;
+
     use super::*;
 
     fn role(tokens: &Tokens, values: &[&str]) -> Option<Role> {
         let headers = values.iter().map(|value| (AUTHORIZATION, value.parse().unwrap())).collect();
-        [Role::Write, Role::Read].into_iter().find(|&role| tokens.admit(&headers, role).is_ok())
+        let is_admitted =
+            |&role: &Role| tokens.admit(&headers, role).now_or_never() == Some(Ok(()));
+        [Role::Write, Role::Read].into_iter().find(is_admitted)
     }
 
     #[test]

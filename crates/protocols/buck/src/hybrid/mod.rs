@@ -59,10 +59,10 @@ async fn read_request(
     encoding: Encoding,
     body: &mut Upload,
 ) -> Result<Request> {
-    cache.authorise(headers, Role::Read)?;
+    cache.authorise(headers, Role::Read).await?;
     let length = read_length(body, "the thrift struct", MAX_STRUCT_BYTES).await?;
     if length > MAX_READER_STRUCT_BYTES {
-        cache.authorise(headers, Role::Write)?;
+        cache.authorise(headers, Role::Write).await?;
     }
     let bytes = body.exactly(length).await?;
     // Decoded, it can take many times the room, so it must not be held for a client that stalls.
@@ -88,7 +88,7 @@ impl Exchange<'_> {
             .ok_or_else(|| Refusal::bad_request(format!("unknown request type {number}")))?;
         self.response.kind = Some(number);
         if kind.is_change() {
-            self.cache.authorise(self.headers, Role::Write)?;
+            self.cache.authorise(self.headers, Role::Write).await?;
         }
         if kind != RequestType::Store && body.next().await?.is_some() {
             return Err(Refusal::bad_request("only a store may have a payload"));

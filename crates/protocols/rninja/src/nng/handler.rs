@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 use writeonce_core::Error;
-use writeonce_server::http::Role;
+use writeonce_server::http::{Role, TooManyLogins};
 
 use super::message::{self, Code, Envelope, PROTOCOL_VERSION, Reply, Request};
 use crate::cache::{Cache, Chunk, ChunkError, Digest};
@@ -21,6 +21,13 @@ enum Failure {
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         Self::Store(error)
+    }
+}
+
+impl From<TooManyLogins> for Failure {
+    /// The client retries only after this code.
+    fn from(_: TooManyLogins) -> Self {
+        Self::Refused(Code::ServerError, "too many logins are waiting to be checked")
     }
 }
 
@@ -45,7 +52,7 @@ fn invalid(why: &'static str) -> Failure {
 /// `is_member` is set once a request has been admitted.
 pub(super) async fn answer(cache: &Cache, body: &[u8], is_member: &mut bool) -> Reply {
     let started = Instant::now();
-    let request = admit(cache, body).inspect(|_| *is_member = true);
+    let request = admit(cache, body).await.inspect(|_| *is_member = true);
     let (code, message) = match async { perform(cache, request?).await }.await {
         Ok(reply) => return reply,
         Err(Failure::Refused(code, why)) => (code, why.into()),
@@ -64,14 +71,15 @@ pub(super) async fn answer(cache: &Cache, body: &[u8], is_member: &mut bool) -> 
     Reply::Error { code, message }
 }
 
-fn admit(cache: &Cache, body: &[u8]) -> Result<Request, Failure> {
+async fn admit(cache: &Cache, body: &[u8]) -> Result<Request, Failure> {
     let Envelope { version, auth, request } =
         message::decode(body).ok_or_else(|| invalid("invalid request format"))?;
     if version != PROTOCOL_VERSION {
         return Err(Failure::Version(version));
     }
     let tokens = &cache.config.tokens;
-    let role = tokens.grant(auth.token.as_bytes()).map(|grant| grant.role).max(tokens.anonymous());
+    let grant = tokens.authenticate(&[auth.token.as_bytes().into()]).await?;
+    let role = grant.map(|grant| grant.role).max(tokens.anonymous());
     let writes = matches!(
         request,
         Request::PushEntry { .. } | Request::PushBlob { .. } | Request::PushBlobComplete { .. }

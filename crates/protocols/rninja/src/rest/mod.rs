@@ -19,7 +19,7 @@ use http::request::Parts;
 use http::{HeaderValue, Method, StatusCode, Version};
 use http_body::Body as _;
 use writeonce_server::http::{
-    Body, Grant, Response, Role, Tokens, Upload, bearer, query_value, reply,
+    Body, Response, Role, Tokens, Upload, basic, bearer, query_value, reply,
 };
 
 use self::limiter::Limiter;
@@ -64,9 +64,14 @@ impl Rest {
 
     async fn guarded(&self, head: &Parts, body: &mut Upload) -> Response {
         let config = &self.cache.config;
-        let grant = self.grant(head);
+        let credentials = presented(head, &config.tokens);
+        let grant = match config.tokens.authenticate(&credentials).await {
+            Ok(grant) => grant,
+            Err(why) => return self.refuse(head, Refusal::Busy(why)),
+        };
         let Some(role) = grant.map(|grant| grant.role).max(config.tokens.anonymous()) else {
-            return self.refuse(head, Refusal::Unauthorized);
+            return self
+                .refuse(head, Refusal::Unauthorized { has_users: config.tokens.has_users() });
         };
         let quota = self.limiter.count(grant.map(|grant| grant.index), config.clock.now());
         let result = match quota.retry_after() {
@@ -76,10 +81,6 @@ impl Rest {
         let mut response = result.unwrap_or_else(|refusal| self.refuse(head, refusal));
         quota.describe(response.headers_mut());
         response
-    }
-
-    fn grant(&self, head: &Parts) -> Option<Grant> {
-        presented(head).iter().flatten().filter_map(|t| self.cache.config.tokens.grant(t)).max()
     }
 
     async fn route(
@@ -130,13 +131,14 @@ impl Rest {
 
 /// The readings of a request's token. The header wins over the query, even if it is wrong. In a
 /// query, `+` is a space to a form encoder, and itself to someone who pastes a Base64 token.
-fn presented(head: &Parts) -> [Option<Cow<'_, [u8]>>; 2] {
+fn presented<'a>(head: &'a Parts, tokens: &Tokens) -> Vec<Cow<'a, [u8]>> {
     if let Some(header) = head.headers.get(AUTHORIZATION) {
-        return [bearer(header.as_bytes()).map(Cow::from), None];
+        let login = || basic(header.as_bytes()).filter(|_| tokens.has_users()).map(Cow::from);
+        return bearer(header.as_bytes()).map(Cow::from).or_else(login).into_iter().collect();
     }
     let query = head.uri.query().unwrap_or_default();
     let literal = query_value(&query.replace('+', "%2B"), "token").map(|t| t.into_owned().into());
-    [query_value(query, "token"), literal]
+    query_value(query, "token").into_iter().chain(literal).collect()
 }
 
 /// A key as errors repeat it. A bad one is cut at its first odd character, since what follows may
@@ -146,7 +148,7 @@ fn shown_key(head: &Parts, key: &str, tokens: &Tokens) -> String {
     let plain = &key[..key.find(is_odd).unwrap_or(key.len()).min(MAX_SHOWN_KEY_BYTES)];
     let shown: String =
         entries::parse_key(key).map_or_else(|_| plain.into(), |key| key.as_str().into());
-    let is_token = presented(head).iter().flatten().any(|token| **token == *key.as_bytes())
+    let is_token = presented(head, tokens).iter().any(|token| **token == *key.as_bytes())
         || tokens.grant(shown.as_bytes()).is_some();
     if is_token { String::new() } else { shown }
 }

@@ -4,7 +4,7 @@ use http::header::{ALLOW, CONTENT_RANGE, RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{HeaderName, HeaderValue, StatusCode};
 use serde_json::json;
 use writeonce_core::Error;
-use writeonce_server::http::{Response, UploadError, reply};
+use writeonce_server::http::{Response, TooManyLogins, UploadError, reply};
 
 /// Each status that an error can have, and its code.
 pub(super) const CODES: [(StatusCode, &str); 13] = [
@@ -26,7 +26,8 @@ pub(super) const CODES: [(StatusCode, &str); 13] = [
 /// No message quotes the request, so none can hold a token.
 #[derive(Debug)]
 pub(super) enum Refusal {
-    Unauthorized,
+    Unauthorized { has_users: bool },
+    Busy(TooManyLogins),
     RateLimited { retry_after: u64 },
     NoRoute,
     MethodNotAllowed(&'static str),
@@ -67,7 +68,8 @@ impl Refusal {
 
     fn status(&self) -> StatusCode {
         match self {
-            Self::Unauthorized => StatusCode::UNAUTHORIZED,
+            Self::Unauthorized { .. } => StatusCode::UNAUTHORIZED,
+            Self::Busy(_) => StatusCode::SERVICE_UNAVAILABLE,
             Self::RateLimited { .. } => StatusCode::TOO_MANY_REQUESTS,
             Self::NoRoute | Self::NoEntry => StatusCode::NOT_FOUND,
             Self::MethodNotAllowed(_) => StatusCode::METHOD_NOT_ALLOWED,
@@ -84,7 +86,8 @@ impl Refusal {
 
     fn message(&self) -> String {
         match self {
-            Self::Unauthorized => "Invalid or missing token".into(),
+            Self::Unauthorized { .. } => "Invalid or missing token".into(),
+            Self::Busy(why) => why.to_string(),
             Self::RateLimited { retry_after } => {
                 format!("Too many requests; try again in {retry_after} s")
             }
@@ -102,7 +105,11 @@ impl Refusal {
 
     fn header(&self) -> Option<(HeaderName, HeaderValue)> {
         Some(match self {
-            Self::Unauthorized => (WWW_AUTHENTICATE, HeaderValue::from_static("Bearer")),
+            Self::Unauthorized { has_users } => {
+                // Some clients send a login only after a challenge that starts with its scheme.
+                let schemes = if *has_users { r#"Basic realm="rninja", Bearer"# } else { "Bearer" };
+                (WWW_AUTHENTICATE, HeaderValue::from_static(schemes))
+            }
             Self::RateLimited { retry_after } => (RETRY_AFTER, (*retry_after).into()),
             Self::MethodNotAllowed(allowed) => (ALLOW, HeaderValue::from_static(allowed)),
             Self::RangePastTheEnd { size } => {

@@ -14,7 +14,6 @@ const BAD_KEY: (u16, &str) = (400, "The key is not 64 hex digits.");
 const READ_ONLY: (u16, &str) = (403, "The token may only read.");
 const ABSENT: (u16, &str) = (404, "Nothing is stored under the key.");
 const TOO_SLOW: (u16, &str) = (408, "The body did not arrive in time.");
-const OVERLOADED: (u16, &str) = (503, "The server has no memory left for the body.");
 const NO_LISTING: (u16, &str) = (501, "The backend cannot list its keys.");
 
 pub(super) fn document() -> Value {
@@ -29,7 +28,7 @@ pub(super) fn document() -> Value {
         "openapi": "3.0.3",
         "info": { "title": "rninja-cached", "version": crate::VERSION },
         "servers": [{ "url": BASE }],
-        "security": [{ "bearer": [] }, { "query": [] }],
+        "security": [{ "bearer": [] }, { "query": [] }, { "basic": [] }],
         "paths": {
             "/cache/{key}": entry_path(),
             "/health": get("getHealth", "Check the server and its store", "Health"),
@@ -49,6 +48,11 @@ pub(super) fn document() -> Value {
             "securitySchemes": {
                 "bearer": { "type": "http", "scheme": "bearer" },
                 "query": { "type": "apiKey", "in": "query", "name": "token" },
+                "basic": {
+                    "type": "http",
+                    "scheme": "basic",
+                    "description": "For the users of an htpasswd file.",
+                },
             },
         },
     })
@@ -83,7 +87,6 @@ fn entry_path() -> Value {
         (400, "The key is not 64 hex digits, or the body broke off."),
         READ_ONLY,
         TOO_SLOW,
-        OVERLOADED,
         (409, "The key is taken, and keeps its entry."),
         (413, "The body is larger than an entry may be."),
     ];
@@ -110,7 +113,6 @@ fn gc() -> Value {
         (400, "The body is not a JSON object, or a field is not an integer of 0 or more."),
         READ_ONLY,
         TOO_SLOW,
-        OVERLOADED,
         (413, "The body is larger than 64 KiB."),
         NO_LISTING,
     ];
@@ -150,6 +152,8 @@ fn operation(id: &str, summary: &str, mut replies: Value, errors: &[(u16, &str)]
     }
     replies["401"] =
         json!({ "description": "The token is missing or unknown.", "content": json_of("Error") });
+    let overloaded = "There is no memory left for a body, or too many logins wait to be checked.";
+    replies["503"] = json!({ "description": overloaded, "content": json_of("Error") });
     replies["429"] = error("The token has made too many requests.", &["Retry-After"]);
     json!({ "operationId": id, "summary": summary, "responses": replies })
 }
