@@ -56,11 +56,15 @@ impl Program for BuckCache {
             ("http_mode", if config.read_only { "readonly" } else { "readwrite" }.into()),
             ("http_max_store_size", config.max_artifact_bytes.min(budget).to_string()),
         ];
+        let header = |token: &str| match config.tokens.has_users() {
+            true => "Authorization: Basic <name:password in Base64>".into(),
+            false => format!("Authorization: Bearer <{token}>"),
+        };
         if config.tokens.anonymous().is_none() {
-            lines.push(("http_read_headers", "Authorization: Bearer <a token>".into()));
+            lines.push(("http_read_headers", header("a token")));
         }
         if config.tokens.count() > 0 && !config.read_only {
-            lines.push(("http_write_headers", "Authorization: Bearer <a write token>".into()));
+            lines.push(("http_write_headers", header("a write token")));
         }
         if config.wants_client_certificate {
             lines.push(("http_client_tls_cert", "<the client's PEM certificate>".into()));

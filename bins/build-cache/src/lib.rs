@@ -51,6 +51,7 @@ impl Program for BuildCache {
     fn instructions(config: &Config, url: &str) -> String {
         let login = match config.tokens.count() {
             0 => "",
+            _ if config.tokens.has_users() => "\nGive each a user's name and password.\n",
             _ => "\nGive each a token as its password, with any user name.\n",
         };
         // ccache stops compiling at a URL that it does not know.

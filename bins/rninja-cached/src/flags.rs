@@ -36,6 +36,18 @@ const fn setting(
     Setting { flag, value, keys, help }
 }
 
+impl Setting {
+    /// Whether it says who may connect.
+    pub(crate) fn guards_access(&self) -> bool {
+        self.keys.iter().any(|key| key.starts_with("auth.") || key.starts_with("tls."))
+    }
+
+    /// Whether it says where the data is.
+    pub(crate) fn chooses_store(&self) -> bool {
+        ["storage", "backend"].contains(&self.flag)
+    }
+}
+
 const SHORT_FLAGS: [(&str, char); 4] =
     [("listen", 'l'), ("storage", 's'), ("tokens", 't'), ("max-size", 'm')];
 
@@ -103,9 +115,20 @@ const STORAGE: &[Setting] = &[
 
 const ACCESS: &[Setting] = &[
     setting("tokens", "A,B", &["auth.tokens", "auth.token"], "Tokens that may do everything"),
-    setting("tokens-file", "FILE", &["auth.tokens_file"], "The same, one to a line"),
+    setting(
+        "tokens-file",
+        "FILE",
+        &["auth.tokens_file"],
+        "The same, one to a line, or an htpasswd file",
+    ),
+    setting("htpasswd-file", "FILE", &["auth.htpasswd_file"], "Users who may do everything"),
     setting("read-tokens", "A,B", &["auth.read_tokens"], "Tokens that may only read"),
-    setting("read-tokens-file", "FILE", &["auth.read_tokens_file"], "The same, one to a line"),
+    setting(
+        "read-tokens-file",
+        "FILE",
+        &["auth.read_tokens_file"],
+        "The same, one to a line, or an htpasswd file",
+    ),
     setting("rate-limit", "N", &["limits.rate_limit"], "REST requests a minute for each token"),
     setting("tls-cert", "FILE", &["tls.cert"], "Serve REST over HTTPS with this PEM certificate"),
     setting("tls-key", "FILE", &["tls.key"], "Its PEM key"),

@@ -2,6 +2,7 @@
 
 use writeonce_testkit::http::call;
 
+use crate::htpasswd::{ANN, basic};
 use crate::requests::sized;
 use crate::server::{Kind, Launch, Server, WRITE_TOKEN};
 
@@ -68,6 +69,21 @@ fn token_files_work_however_they_are_saved() {
         let texts = [WRITE_TOKEN.into(), format!("# CI\n\n\tother\n\t{WRITE_TOKEN}")];
         for saving in texts.iter().flat_map(|text| savings(text)) {
             assert_guards(kind, "tokens-file", "tokens.txt", saving);
+        }
+    }
+}
+
+#[test]
+fn htpasswd_files_work_however_they_are_saved() {
+    let arguments = &["--tokens-file=users".into()];
+    let (request, body) = Kind::Build.store(1, "data");
+    for (way, bytes) in [savings(ANN), savings(&format!("# CI\n\n\t{ANN}"))].concat() {
+        let files = &[("users", &bytes[..])];
+        let launch = Launch { arguments, files, has_own_tokens: true, ..Launch::default() };
+        let server = launch.start(Kind::Build);
+        for (login, status) in [(ANN, 401), ("ann:hunter2", 201)] {
+            let reply = call(server.port, &request, &[("Authorization", &basic(login))], &body);
+            assert_eq!(reply.status, status, "{way}");
         }
     }
 }

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use writeonce::config::Secret;
 use writeonce::rninja::Tokens;
 use writeonce::{Error, Result};
+use writeonce_server::http::Credentials;
 use writeonce_server::listen::Tls;
 
 use super::Addresses;
@@ -33,8 +33,8 @@ pub(super) struct Access {
 impl Access {
     /// Turns NNG off if it would let in a caller whom REST would refuse.
     pub(super) fn read(source: &mut Source, addresses: &mut Addresses) -> Result<Self> {
-        let switch = source.first_set(&["auth.require_auth", "auth.enabled"])?;
-        let required = switch.map(|key| source.settings.bool(&key)).transpose()?.flatten();
+        // If the two disagree, the one that closes the server counts.
+        let required = switch(source, "auth.require_auth")?.max(switch(source, "auth.enabled")?);
         let named = source.settings.choice_in_any_case("auth.mode", &MODES)?;
         let mode = match (named, required) {
             (Some(Mode::Open), Some(true)) | (None, Some(true) | None) => Mode::Token,
@@ -48,9 +48,14 @@ impl Access {
             let problem = "is mtls, which needs REST, and TLS with a cert, a key and a ca";
             return Err(source.settings.error("auth.mode", problem));
         }
-        let write = listed(source, "tokens", "tokens-file", named.is_some())?;
+        let mut write = listed(source, "tokens", "tokens-file", named.is_some())?;
         let read = listed(source, "read-tokens", "read-tokens-file", named.is_some())?;
-        let mut tokens = Tokens::new(write, read);
+        write.append(source.settings.htpasswd_file(source.key("htpasswd-file"))?);
+        source.settings.refuse_unknown_guards()?;
+        let mut tokens = Tokens::from_credentials(write, read);
+        if tokens.count() == 0 && mode != Mode::Token {
+            refuse_empty_tokens(source)?;
+        }
         let warning = match (tokens.count(), mode) {
             (0, Mode::Token) => return Err(Error::Config(NO_TOKEN.into())),
             (0, _) if checks_clients && addresses.http.is_some() => {
@@ -69,8 +74,27 @@ impl Access {
     }
 }
 
+/// Elsewhere an empty text is a switch that is off.
+fn switch(source: &Source, key: &str) -> Result<Option<bool>> {
+    source.settings.refuse_empty(key, "its default")?;
+    source.settings.bool(key)
+}
+
+/// An empty list is how upstream's file opens a server, and no variable can have left one.
+fn refuse_empty_tokens(source: &Source) -> Result<()> {
+    let settings = &source.settings;
+    for flag in ["tokens", "tokens-file", "htpasswd-file", "read-tokens", "read-tokens-file"] {
+        let key = source.key(flag);
+        let is_empty_list = settings.is_blank(key)? && settings.string(key).is_err();
+        if !is_empty_list {
+            settings.refuse_empty(key, "a server that asks for no token")?;
+        }
+    }
+    Ok(())
+}
+
 fn tls(source: &Source) -> Result<Option<Tls>> {
-    let enabled = source.settings.bool("tls.enabled")?;
+    let enabled = switch(source, "tls.enabled")?;
     let flags = ["tls-cert", "tls-key", "tls-client-ca"];
     if enabled == Some(false) && !flags.iter().any(|flag| source.is_flag(flag)) {
         return Ok(None);
@@ -84,27 +108,15 @@ fn tls(source: &Source) -> Result<Option<Tls>> {
     }
 }
 
-/// Upstream's manual lists the paths of token files among the tokens, beside a `mode`. Such a path
-/// must not become a token that anyone can guess, but a Base64 token may start with `/` too.
-fn listed(source: &Source, flag: &str, file_flag: &str, has_mode: bool) -> Result<Vec<Secret>> {
-    let (settings, key) = (&source.settings, source.key(flag));
+/// Upstream's manual lists the paths of token files among the tokens, beside a `mode`.
+fn listed(source: &Source, flag: &str, file_flag: &str, has_mode: bool) -> Result<Credentials> {
+    let settings = &source.settings;
+    let key = source.key(flag);
     let is_in_config = key.starts_with("auth.");
-    let mut tokens = Vec::new();
-    for item in settings.list(key)? {
-        let path = Path::new(&item);
-        if is_in_config && (path.is_absolute() || has_mode) && path.is_file() {
-            tokens.extend(settings.token_file(key, path)?);
-        } else if is_in_config && path.is_absolute() && (has_mode || path.extension().is_some()) {
-            return Err(settings.error(key, "has an item that starts with / and names no file"));
-        } else {
-            tokens.push(item.into());
-        }
-    }
-    if tokens.is_empty() && settings.non_empty(key)?.is_some() {
-        return Err(settings.error(key, "holds no token"));
-    }
+    let is_file = |path: &Path| is_in_config && (path.is_absolute() || has_mode) && path.is_file();
+    let mut credentials = settings.token_list(key, is_file)?;
     if let Some(path) = settings.path(source.key(file_flag))? {
-        tokens.extend(settings.token_file(source.key(file_flag), &path)?);
+        credentials.append(settings.token_file(source.key(file_flag), &path)?);
     }
-    Ok(tokens)
+    Ok(credentials)
 }

@@ -1,34 +1,43 @@
 //! Who may fetch and store.
 
 use writeonce::Result;
-use writeonce_server::http::Tokens;
+use writeonce_server::http::{Credentials, Tokens};
 
 use super::Program;
 use crate::settings::Settings;
 
+const TOKEN_KEYS: [&str; 5] =
+    ["tokens", "tokens_file", "htpasswd_file", "read_tokens", "read_tokens_file"];
+
+/// Also refuses the slips in the other settings of access, so TLS must have been read.
 pub(super) fn tokens<P: Program>(settings: &Settings) -> Result<Tokens> {
-    let listed = |key: &str, file_key: &str| {
-        let tokens = settings.tokens(key, file_key)?;
-        let Some(objection) = tokens.iter().find_map(|token| P::objection_to(token.expose()))
-        else {
-            return Ok(tokens);
-        };
-        let key = if settings.path(file_key)?.is_some() { file_key } else { key };
-        Err(settings.error(key, format!("has a token that {objection}")))
-    };
-    let (write, read) =
-        (listed("tokens", "tokens_file")?, listed("read_tokens", "read_tokens_file")?);
-    let has_none = write.is_empty() && read.is_empty();
-    // That is how a secret that was not filled in looks.
-    for key in ["tokens", "tokens_file", "read_tokens", "read_tokens_file"] {
-        if has_none && settings.is_blank(key)? {
-            return Err(settings.error(key, "is set but empty; leave it out for an open server"));
+    let mut write = credentials::<P>(settings, "tokens", "tokens_file")?;
+    write.append(settings.htpasswd_file("htpasswd_file")?);
+    let read = credentials::<P>(settings, "read_tokens", "read_tokens_file")?;
+    let is_read_public = settings.bool("public_read")? == Some(true);
+    settings.refuse_empty("read_only", "a server that stores")?;
+    settings.refuse_unknown_guards()?;
+    if !write.is_empty() || !read.is_empty() {
+        let tokens = Tokens::from_credentials(write, read);
+        return Ok(if is_read_public { tokens.with_public_read() } else { tokens });
+    }
+    for key in TOKEN_KEYS {
+        settings.refuse_empty(key, "an open server")?;
+    }
+    if is_read_public {
+        return Err(settings.error("public_read", "needs tokens, or everybody can store"));
+    }
+    Ok(Tokens::default())
+}
+
+fn credentials<P: Program>(settings: &Settings, key: &str, file_key: &str) -> Result<Credentials> {
+    let credentials = settings.tokens(key, file_key)?;
+    for token in credentials.iter().map(|token| token.expose()) {
+        if let Some(objection) = P::objection_to(token) {
+            let is_listed = settings.list(key)?.iter().any(|listed| listed == token);
+            let key = if is_listed { key } else { file_key };
+            return Err(settings.error(key, format!("has a token that {objection}")));
         }
     }
-    match (has_none, settings.bool("public_read")? == Some(true)) {
-        (true, true) => Err(settings.error("public_read", "needs tokens, or everybody can store")),
-        (true, false) => Ok(Tokens::default()),
-        (false, true) => Ok(Tokens::new(write, read).with_public_read()),
-        (false, false) => Ok(Tokens::new(write, read)),
-    }
+    Ok(credentials)
 }

@@ -52,9 +52,10 @@ const SHARING: &[Flag] = &[
 const ACCESS: &[Flag] = &[
     ("read-only", None, "Refuse every store and delete"),
     ("tokens", Some("A,B"), "Tokens that may fetch and store"),
-    ("tokens-file", Some("FILE"), "The same, one to a line"),
+    ("tokens-file", Some("FILE"), "The same, one to a line, or an htpasswd file"),
+    ("htpasswd-file", Some("FILE"), "Users who may fetch and store, as htpasswd writes them"),
     ("read-tokens", Some("A,B"), "Tokens that may only fetch"),
-    ("read-tokens-file", Some("FILE"), "The same, one to a line"),
+    ("read-tokens-file", Some("FILE"), "The same, one to a line, or an htpasswd file"),
     ("public-read", None, "Let clients without a token fetch"),
     ("tls-cert", Some("FILE"), "Serve HTTPS with this PEM certificate"),
     ("tls-key", Some("FILE"), "Its PEM key"),

@@ -1,12 +1,17 @@
 //! Settings that say who may connect, and where.
 
-use std::path::Path;
+mod apr1;
+mod guards;
+mod htpasswd;
+mod password_hash;
+mod tokens;
+mod validate;
 
-use writeonce::config::{Address, Secret, read_text};
+use writeonce::config::Address;
 use writeonce::{Backend, Backends, Result};
+use writeonce_server::listen::Tls;
 
 use super::Settings;
-use super::value::Value;
 
 impl Settings {
     /// An address to listen on: `HOST:PORT`, `HOST`, `:PORT` for every IPv4 interface, or a bare
@@ -45,37 +50,6 @@ impl Settings {
         backend.map_err(|why| self.error(key, format!("is unusable: {why}")))
     }
 
-    /// The tokens listed under `key`, and those in the file that `file_key` names: one to a line,
-    /// with blank lines and `#` comments skipped.
-    ///
-    /// # Errors
-    /// Also if either is given and holds none, which would otherwise leave a server open by accident.
-    pub fn tokens(&self, key: &str, file_key: &str) -> Result<Vec<Secret>> {
-        let tokens = self.list(key)?;
-        if tokens.is_empty()
-            && matches!(self.lookup(key)?, Some(Value::Text(text)) if !text.is_empty())
-        {
-            return Err(self.error(key, "holds no token"));
-        }
-        let mut tokens: Vec<_> = tokens.into_iter().map(Secret::from).collect();
-        if let Some(path) = self.path(file_key)? {
-            tokens.extend(self.token_file(file_key, &path)?);
-        }
-        Ok(tokens)
-    }
-
-    /// The tokens in a file that `key` named, read as by [`tokens`](Self::tokens).
-    pub fn token_file(&self, key: &str, path: &Path) -> Result<Vec<Secret>> {
-        let text = read_text(path).map_err(|why| self.error(key, format!("is unusable: {why}")))?;
-        let lines =
-            text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
-        let tokens: Vec<_> = lines.map(Secret::from).collect();
-        if tokens.is_empty() {
-            return Err(self.error(key, format!("names {path:?}, which holds no token")));
-        }
-        Ok(tokens)
-    }
-
     /// The memory for a server's transfers.
     pub fn buffer_memory(&self, key: &str) -> Result<Option<u64>> {
         match self.size(key)? {
@@ -86,17 +60,21 @@ impl Settings {
         }
     }
 
-    /// A listener's TLS, if a certificate is set.
-    pub fn tls(
-        &self,
-        cert_key: &str,
-        key_key: &str,
-        client_ca_key: &str,
-    ) -> Result<Option<writeonce_server::listen::Tls>> {
+    /// A listener's TLS, if a certificate is set. One that is not valid now, or soon will not be,
+    /// gets a [warning](Self::warn).
+    ///
+    /// # Errors
+    /// Also if one of the keys is named but empty.
+    pub fn tls(&self, cert_key: &str, key_key: &str, client_ca_key: &str) -> Result<Option<Tls>> {
+        self.refuse_empty(cert_key, "plain HTTP")?;
+        self.refuse_empty(key_key, "plain HTTP")?;
+        self.refuse_empty(client_ca_key, "clients without a certificate")?;
         match (self.path(cert_key)?, self.path(key_key)?, self.path(client_ca_key)?) {
             (None, None, None) => Ok(None),
             (Some(cert), Some(key), ca) => {
-                writeonce_server::listen::Tls::load(&cert, &key, ca.as_deref()).map(Some)
+                let tls = Tls::load(&cert, &key, ca.as_deref())?;
+                tls.warnings().iter().for_each(|warning| self.warn(warning));
+                Ok(Some(tls))
             }
             (Some(_), None, _) => Err(self.error(cert_key, format!("needs {key_key}"))),
             (None, Some(_), _) => Err(self.error(key_key, format!("needs {cert_key}"))),
