@@ -107,6 +107,10 @@ fn honest_tokens_stay_as_they_are() {
         "$Kx93mfQ2",
         "pa$$w0rd#1;x",
         "100%{sure",
+        ";Bo2e/9D)VX!g}",
+        "YC=iT!h|]fo2",
+        "cv8w^XZ%F@abI:",
+        "./Ho&qAD|8R3",
         "-hunter4",
     ] {
         for outcome in from_every_source(token) {

@@ -5,6 +5,7 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::panic::RefUnwindSafe;
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, Shared};
@@ -12,11 +13,14 @@ use parking_lot::Mutex;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use tokio::sync::Semaphore;
+use tokio::time::timeout;
 
 use super::Grant;
 
 /// How many different logins may wait for their hash.
 const MAX_PENDING: usize = 128;
+/// How long one of them may wait for its turn.
+const MAX_WAIT: Duration = Duration::from_secs(10);
 /// How many wrong logins are remembered, so that a client with a stale password costs one hash.
 const MAX_REJECTED: usize = 1024;
 /// The longest that `htpasswd` takes. Some hashes cost the square of the length.
@@ -55,6 +59,8 @@ impl fmt::Debug for User {
 #[error("too many logins are waiting to be checked; try again")]
 pub struct TooManyLogins;
 
+type Answer = Result<Option<Grant>, TooManyLogins>;
+
 /// Checks each login against its hash once, and remembers the answer.
 pub(super) struct Users {
     /// The strongest role first, since a name may have several.
@@ -74,7 +80,7 @@ struct Answers {
     /// At most one for each entry. No wrong login can push one out.
     verified: HashMap<LoginDigest, Grant>,
     rejected: HashSet<LoginDigest>,
-    pending: HashMap<LoginDigest, Shared<BoxFuture<'static, Option<Grant>>>>,
+    pending: HashMap<LoginDigest, Shared<BoxFuture<'static, Answer>>>,
 }
 
 /// Keyed with a secret of this process, so that a caller can neither predict nor probe it.
@@ -120,10 +126,7 @@ impl Users {
 
     /// What `login`, which is `name:password`, allows. Calls with the same login share one check,
     /// which runs to its end even if they are all dropped.
-    pub(super) async fn verify(
-        self: &Arc<Self>,
-        login: &[u8],
-    ) -> Result<Option<Grant>, TooManyLogins> {
+    pub(super) async fn verify(self: &Arc<Self>, login: &[u8]) -> Answer {
         let Some(colon) = memchr::memchr(b':', login) else { return Ok(None) };
         let (name, password) = (&login[..colon], &login[colon + 1..]);
         if password.len() > MAX_PASSWORD_BYTES {
@@ -142,12 +145,12 @@ impl Users {
                 return Err(TooManyLogins);
             } else {
                 let task = tokio::spawn(self.clone().check(digest, name.into(), password.into()));
-                let check = task.map(Result::unwrap_or_default).boxed().shared();
+                let check = task.map(|ended| ended.unwrap_or(Ok(None))).boxed().shared();
                 answers.pending.insert(digest, check.clone());
                 check
             }
         };
-        Ok(check.await)
+        check.await
     }
 
     async fn check(
@@ -155,13 +158,16 @@ impl Users {
         digest: LoginDigest,
         name: Vec<u8>,
         password: Vec<u8>,
-    ) -> Option<Grant> {
-        let _permit = self.threads.acquire().await;
+    ) -> Answer {
+        let Ok(_permit) = timeout(MAX_WAIT, self.threads.acquire()).await else {
+            self.answers.lock().pending.remove(&digest);
+            return Err(TooManyLogins);
+        };
         let users = self.clone();
         let hashing = tokio::task::spawn_blocking(move || users.compare(&name, &password));
         let grant = hashing.await.unwrap_or_default();
         self.answers.lock().record(digest, grant);
-        grant
+        Ok(grant)
     }
 
     /// Every failure computes hashes of the same costs, so its time does not tell whether the name

@@ -39,7 +39,7 @@ pub(super) fn validate_list(text: &str) -> Verdict {
 pub(super) fn validate_line(line: &str) -> Verdict {
     if is_setting(line) {
         Err("is a line of a settings file: a token file has only a token on each line")
-    } else if line.starts_with(';') {
+    } else if line.strip_prefix(';').is_some_and(|rest| is_plain(rest.trim_start_matches(';'))) {
         Err(COMMENT)
     } else if line.split_once(':').is_some_and(|(_, rest)| is_des_crypt(rest)) {
         Err("looks like a DES crypt hash, which is not supported: write it again with \
@@ -70,7 +70,7 @@ pub(super) fn validate_token(token: &str) -> Verdict {
         SYNTAX
     } else if either(|text| NON_VALUES.iter().any(|word| text.eq_ignore_ascii_case(word))) {
         "is a word for a switch or a missing value: give a token, or leave the setting out"
-    } else if password.is_empty() || !token.contains(char::is_alphanumeric) {
+    } else if password.is_empty() && is_plain(token) || !token.contains(char::is_alphanumeric) {
         "has no secret in it: make one with `openssl rand -hex 32`"
     } else if Path::new(token).is_file() {
         "is the name of a file: give the token itself, or use the setting for a token file"
@@ -122,7 +122,8 @@ fn is_setting(line: &str) -> bool {
         // Base64's padding, unless the name is a variable's.
         "" => is_name(name) && !name.contains(char::is_lowercase) || is_lower_case_name(name),
         _ if value.bytes().all(|byte| byte == b'=') => false,
-        _ => is_name(name.trim_end()),
+        // A few random letters pass for a name.
+        _ => is_name(name.trim_end()) && (name.len() > 3 || is_plain(value)),
     });
     let maps = line.split_once(':').is_some_and(|(name, value)| {
         let is_quoted = is_quoted_or_bracketed(name.trim_start_matches(['{', ' ']).trim_end());
@@ -141,7 +142,8 @@ fn is_path(text: &str) -> bool {
     let has_extension = text.rsplit_once('.').is_some_and(|(_, extension)| {
         FILE_EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
     });
-    if has_drive || has_extension || starts.iter().any(|start| text.starts_with(start)) {
+    let has_start = has_drive || starts.iter().any(|start| text.starts_with(start));
+    if has_extension || has_start && text.split(['~', '$', '\\']).all(is_plain) {
         return true;
     }
     match text.split_once('/') {
@@ -158,13 +160,18 @@ fn is_absolute_path(rest: &str) -> bool {
     let is_in_a_folder = rest.split_once('/').is_some_and(|(first, _)| {
         first.starts_with(char::is_alphanumeric) && Path::new("/").join(first).is_dir()
     });
-    let is_plain = rest.chars().all(|c| c.is_alphanumeric() || "/._- ".contains(c));
+    let is_spelt_as_one = is_plain(rest) && !rest.contains(['+', '=']);
     let words = rest.split('/').filter(|segment| segment.len() > 2 && is_word(segment));
     let bytes_in_words: usize = words.map(str::len).sum();
     let is_random = !rest.contains(['.', '_', '-', ' '])
         && rest.contains(char::is_uppercase)
         && bytes_in_words * 2 < rest.len();
-    is_in_a_folder || is_plain && !is_random
+    is_in_a_folder || is_spelt_as_one && !is_random
+}
+
+/// Whether it lacks the punctuation that marks a generated password.
+fn is_plain(text: &str) -> bool {
+    text.chars().all(|c| c.is_alphanumeric() || " +-./:=@_".contains(c))
 }
 
 /// Whether a person could have chosen it for a variable, a key or a file.

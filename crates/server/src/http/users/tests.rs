@@ -187,6 +187,16 @@ async fn hashes_leave_half_of_the_cores_free() {
     assert_eq!(users.threads.available_permits(), half.saturating_sub(MAX_PENDING));
 }
 
+#[tokio::test(start_paused = true)]
+async fn a_login_whose_turn_does_not_come_is_refused_and_may_try_again() {
+    let grant = Grant { role: Role::Write, index: 0 };
+    let users = Arc::new(Users::new(vec![(Hashes::default().user("ann", "a", "slow"), grant)]));
+    let all_threads = users.threads.acquire_many(users.threads.available_permits() as u32).await;
+    assert_eq!(users.verify(b"ann:a").await, Err(TooManyLogins));
+    drop(all_threads);
+    assert_eq!(users.verify(b"ann:a").await, Ok(Some(grant)));
+}
+
 #[tokio::test]
 async fn what_is_remembered_is_bounded_and_wrong_logins_evict_no_right_one() {
     let hashes = Hashes::default();
