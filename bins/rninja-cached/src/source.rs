@@ -33,6 +33,10 @@ impl Source {
             Some(file) => Settings::from_toml(file, text)?,
             None => Settings::load(None, PREFIX, variables.clone())?,
         };
+        match flags.file() {
+            Some(_) => guard_keys(&settings),
+            None => guard_variables(&settings),
+        }
         let mut source = Self { settings, variables, warnings: Vec::new(), keys: BTreeMap::new() };
         for setting in flags::settings() {
             let flag = format!("--{}", setting.flag);
@@ -123,7 +127,23 @@ impl Source {
                 setting.keys[0]
             )));
         }
-        ignored.refuse_unknown_guards()
+        ignored.refuse_unknown_guards()?;
+        guard_variables(ignored);
+        self.warnings.extend(ignored.finish()?);
+        Ok(())
+    }
+}
+
+fn guard_keys(settings: &Settings) {
+    settings.guard_spelling(&["auth", "tls"]);
+    for setting in flags::settings().filter(|setting| setting.chooses_store()) {
+        settings.guard_spelling(setting.keys);
+    }
+}
+
+fn guard_variables(settings: &Settings) {
+    for setting in flags::settings().filter(|it| it.guards_access() || it.chooses_store()) {
+        settings.guard_spelling(&[&variable_key(setting)]);
     }
 }
 

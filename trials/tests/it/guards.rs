@@ -58,6 +58,7 @@ fn an_emptied_key_that_would_open_the_server_stops_the_start() {
         "read_only = ''",
         "read_only = ' '",
         "tls_client_ca = ''",
+        "[tokens]",
     ] {
         assert_refused(Kind::Build, toml, &[], "is set but empty");
     }
@@ -71,6 +72,7 @@ fn an_emptied_key_that_would_open_the_server_stops_the_start() {
         "auth.token = 'hunter2'\ntls = { enabled = '${X:-}', cert = 'c', key = 'k' }",
         "auth.token = 'hunter2'\ntls = { cert = '${X:-}', key = '${X:-}' }",
         "auth.token = 'hunter2'\ntls.ca = []",
+        "auth.token = 'hunter2'\n[tls]",
     ] {
         assert_refused(Kind::Rninja, toml, &[], "is set but empty");
     }
@@ -94,6 +96,9 @@ fn an_unknown_variable_that_looks_like_a_guard_stops_the_start() {
             assert_refused(kind, "", &variables, &format!("_{name} is an unknown variable"));
         }
         assert_refused(kind, "", &[("TOKEN", "hunter2")], "_TOKENS?");
+        for slip in [("TOEKNS", "hunter3"), ("TOKEN", "")] {
+            assert_refused(kind, "", &[("READ_TOKENS", "hunter2"), slip], "is an unknown variable");
+        }
     }
 }
 
@@ -117,12 +122,15 @@ fn rninja_ignores_no_key_that_looks_like_a_guard() {
         "tls.client_ca = 'ca.pem'",
         "server.tls_cert = 'cert.pem'",
         "security.token = 'hunter2'",
+        "tsl.key = 'key.pem'",
+        "storage.backnd = 'memory://'",
     ] {
         let toml = format!("auth.require_auth = false\n{line}");
         assert_refused(Kind::Rninja, &toml, &[], "is an unknown key");
     }
     let two_names = "auth = { tokens = ['hunter2'], token = 'hunter3' }";
     assert_refused(Kind::Rninja, two_names, &[], "cannot go with auth.tokens");
+    assert_refused(Kind::Rninja, "[auth]", &[], "no token is set");
     let two_switches = "auth = { require_auth = false, enabled = true }";
     assert_refused(Kind::Rninja, two_switches, &[], "no token is set");
 }
@@ -133,7 +141,9 @@ fn rninjas_file_hides_no_variable_that_guards_it_or_chooses_its_store() {
     for name in ["TOKENS", "READ_TOKENS_FILE", "TLS_CLIENT_CA", "BACKEND", "STORAGE"] {
         assert_refused(Kind::Rninja, open, &[(name, "hunter2")], "would be ignored");
     }
-    assert_refused(Kind::Rninja, open, &[("TOKEN", "hunter2")], "is an unknown variable");
+    for name in ["TOKEN", "TOEKNS"] {
+        assert_refused(Kind::Rninja, open, &[(name, "hunter2")], "is an unknown variable");
+    }
     check(Kind::Rninja, "storage_dir = '/a'\nauth.token = 't'", &[("STORAGE", "/a")]).unwrap();
     for name in ["TOKENS", "TOKEN"] {
         let naming = format!("auth.tokens = '${{RNINJA_SERVER_{name}}}'");

@@ -104,6 +104,9 @@ fn tls(source: &Source) -> Result<Option<Tls>> {
         None if enabled == Some(true) => {
             Err(source.settings.error("tls.enabled", "needs tls.cert and tls.key"))
         }
+        None if source.settings.is_cleared("tls") => {
+            Err(source.settings.error("tls", "is set but empty; leave it out for plain HTTP"))
+        }
         tls => Ok(tls),
     }
 }

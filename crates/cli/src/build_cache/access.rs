@@ -17,6 +17,8 @@ pub(super) fn tokens<P: Program>(settings: &Settings) -> Result<Tokens> {
     let is_read_public = settings.bool("public_read")? == Some(true);
     settings.refuse_empty("read_only", "a server that stores")?;
     settings.refuse_unknown_guards()?;
+    settings.guard_spelling(&TOKEN_KEYS);
+    settings.guard_spelling(&["read_only", "tls_cert", "tls_key", "tls_client_ca"]);
     if !write.is_empty() || !read.is_empty() {
         let tokens = Tokens::from_credentials(write, read);
         return Ok(if is_read_public { tokens.with_public_read() } else { tokens });

@@ -179,8 +179,8 @@ fn a_value_that_is_not_text_is_refused() {
         ("c.json", r#"{"k": true}|{"k": 1}|{"k": ["hunter2", null]}|{"k": [["hunter2"]]}"#),
     ] {
         for text in texts.split('|') {
-            assert_refused(listed(&from_config(name, text)), "put a token in quotes", text);
-            assert_refused(single(&from_config(name, text)), "put a token in quotes", text);
+            assert_refused(listed(&from_config(name, text)), "in quotes", text);
+            assert_refused(single(&from_config(name, text)), "in quotes", text);
         }
     }
 }

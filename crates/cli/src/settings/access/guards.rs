@@ -2,8 +2,8 @@
 
 use writeonce::{Error, Result};
 
-use crate::settings::Settings;
-use crate::settings::value::Value;
+use crate::settings::name::as_variable;
+use crate::settings::{Settings, Value};
 
 /// A name is about access if one of its words starts with one of these.
 const GUARD_WORDS: [&str; 9] =
@@ -15,12 +15,8 @@ impl Settings {
     /// Refuses `key` if it is named but holds nothing, or only blanks: that is how a secret looks
     /// that was not filled in. `without` says what leaving the key out is for.
     pub fn refuse_empty(&self, key: &str, without: &str) -> Result<()> {
-        let is_empty = |value: &Value| matches!(value, Value::Text(text) if text.trim().is_empty());
-        let holds_only_blanks = match self.lookup(key)? {
-            Some(Value::List(items)) => items.iter().all(is_empty),
-            value => value.as_ref().is_some_and(is_empty),
-        };
-        if holds_only_blanks || self.is_blank(key)? {
+        let has_only_blank_items = matches!(self.lookup(key)?, Some(Value::List(items)) if items.iter().all(Value::is_blank));
+        if has_only_blank_items || self.is_blank(key)? {
             let problem =
                 format!("is set but empty; give it a value, or leave it out for {without}");
             return Err(self.error(key, problem));
@@ -28,27 +24,43 @@ impl Settings {
         Ok(())
     }
 
-    /// Refuses a key or variable that nothing has read, if its name speaks of tokens, logins, TLS
-    /// or `read_only`. Call it once every such setting has been read.
+    /// Refuses a key or variable that nothing has read, even an empty one, if its name speaks of
+    /// tokens, logins, TLS or `read_only`. That catches invented names, where [`guard`](Self::guard)
+    /// catches misspelt ones. Call it once every such setting has been read.
     pub fn refuse_unknown_guards(&self) -> Result<()> {
-        let refusal = |kind: &str, name: &str, meant: Option<String>| {
-            let hint = meant.map(|meant| format!("; did you mean {meant}?")).unwrap_or(".".into());
-            Err(Error::Config(format!(
-                "{} is an unknown {kind}{hint} It seems to guard access, so correct or remove it",
-                name.escape_debug()
-            )))
-        };
-        if let Some((_, key)) = self.unread().find(|(key, _)| is_about_access(key)) {
-            return refusal("key", key, self.nearest_guard(key));
-        }
-        let is_guard = |bare: &str| is_about_access(bare) && !is_kubernetes_service(bare);
-        if let Some((name, bare)) = self.unread_variables().find(|(_, bare)| is_guard(bare)) {
-            let prefix = &name[..name.len() - bare.len()];
-            let meant =
-                self.nearest_guard(&bare).map(|key| prefix.to_owned() + &key.to_uppercase());
-            return refusal("variable", name, meant);
+        for source in self.sources() {
+            for entry in source.entries().iter().filter(|entry| !entry.is_read()) {
+                let name = source.bare_name(entry);
+                if !is_about_access(name) {
+                    continue;
+                }
+                let described = source.describe(entry, entry.name());
+                let meant = self.nearest_guard(name);
+                let (kind, meant) = match source.prefix() {
+                    Some(_) if is_kubernetes_service(name) => {
+                        entry.mark_read();
+                        self.warn(format!("unknown variable {described} is ignored"));
+                        continue;
+                    }
+                    Some(prefix) => {
+                        ("variable", meant.map(|it| [prefix, &as_variable(&it)].concat()))
+                    }
+                    None if self.is_known_section(name) => continue,
+                    None => ("key", meant),
+                };
+                let hint = meant.map_or(".".into(), |meant| format!("; did you mean {meant}?"));
+                return Err(Error::Config(format!(
+                    "{described} is an unknown {kind}{hint} It seems to guard access, so correct or \
+                     remove it"
+                )));
+            }
         }
         Ok(())
+    }
+
+    fn is_known_section(&self, name: &str) -> bool {
+        let section = format!("{}.", name.to_ascii_lowercase());
+        self.known_keys().iter().any(|key| key.starts_with(&section))
     }
 
     fn nearest_guard(&self, name: &str) -> Option<String> {

@@ -8,8 +8,7 @@ use writeonce_server::http::Credentials;
 
 use super::htpasswd;
 use super::validate::{validate_line, validate_list, validate_token};
-use crate::settings::Settings;
-use crate::settings::value::Value;
+use crate::settings::{Settings, Value};
 
 const NOT_TEXT: &str = "is not text: put a token in quotes, and leave out what is no token";
 
