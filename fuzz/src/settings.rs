@@ -61,6 +61,7 @@ fn files() -> Vec<Vec<u8>> {
         "t[a]\nb = \"${HOME:-1G}\"\nc = [1, true]\n",
         "pcache.c[0]=a\\:b\n#---\na.b: 010\n",
         "x<properties><entry key='cache.b'>a&amp;b</entry></properties>",
+        "iann:$apr1$NJyuLbsB$BfXDRqNU.KjxlJIfF3wVh/\n",
         "i[a]\nexport b = \"x\" # note\n",
     ]);
     files.push([b'y'].into_iter().chain(utf16).collect());
