@@ -4,9 +4,10 @@ use std::ffi::OsString;
 use std::fmt::Display;
 use std::io::Write;
 
-use clap::error::ErrorKind;
+use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 use clap_complete::Shell;
+use writeonce::config::redact;
 
 /// Reads `arguments` for `command`, to which it adds `--completions`. Exits with a message if they
 /// are wrong, or ask for help or completions.
@@ -16,7 +17,8 @@ pub fn parse(command: Command, arguments: impl IntoIterator<Item = OsString>) ->
     let mut command = command.arg(completions.help("Print the script that completes these flags"));
     // clap would quote a stray argument, which is often the second of two tokens.
     let stray = Arg::new("stray").num_args(1..).action(ArgAction::Append).hide(true);
-    let flags = command.clone().arg(stray).get_matches_from(arguments);
+    let flags = command.clone().arg(stray).try_get_matches_from(arguments);
+    let flags = flags.unwrap_or_else(|error| without_logins(error).exit());
     if flags.contains_id("stray") {
         let problem = "an argument belongs to no flag; write a list with no spaces";
         command.error(ErrorKind::UnknownArgument, problem).exit();
@@ -27,6 +29,21 @@ pub fn parse(command: Command, arguments: impl IntoIterator<Item = OsString>) ->
         std::process::exit(std::io::stdout().write_all(&script).is_err().into());
     }
     flags
+}
+
+/// clap quotes an unknown flag and a value that it refuses, and either may be a URL.
+fn without_logins(mut error: clap::Error) -> clap::Error {
+    for kind in [ContextKind::InvalidArg, ContextKind::InvalidValue] {
+        if let Some(ContextValue::String(text)) = error.get(kind)
+            && let shown = redact(text)
+            && shown != *text
+        {
+            error.insert(kind, ContextValue::String(shown));
+            // The tip quotes it again.
+            error.remove(ContextKind::Suggested);
+        }
+    }
+    error
 }
 
 /// Prints the outcome of `--check-config`.

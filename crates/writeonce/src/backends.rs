@@ -63,6 +63,10 @@ impl Backends {
                 url.error(format!("unknown scheme; the schemes are: {}", schemes.join(", ")))
             );
         };
+        // The others read what follows a `+` themselves.
+        if matches!(feature, "memory" | "disk" | "s3") && url.scheme() != feature {
+            return Err(url.error(format!("the scheme must be {feature}, with nothing after it")));
+        }
         match feature {
             #[cfg(feature = "memory")]
             "memory" => crate::memory::MemoryConfig::from_url(url).map(Backend::Memory),
@@ -120,6 +124,17 @@ mod tests {
                 format!("lacks the {feature} feature")
             };
             assert!(seen.to_lowercase().contains(&want), "{url}: {seen}");
+        }
+    }
+
+    #[test]
+    fn no_backend_drops_the_end_of_a_scheme() {
+        for (scheme, _, is_built) in SCHEMES {
+            let rest = if scheme == "disk" { "/c" } else { "h/0" };
+            let message =
+                Backend::from_url(&format!("{scheme}+x://{rest}")).unwrap_err().to_string();
+            let names_the_scheme = message.contains("scheme") || message.contains("alone or with");
+            assert!(names_the_scheme || !is_built, "{message}");
         }
     }
 

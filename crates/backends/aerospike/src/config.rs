@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use writeonce_core::config::{Address, ClientTls, Secret, StoreUrl};
+use writeonce_core::config::{Address, ClientTls, Secret, StoreUrl, redact};
 use writeonce_core::{Error, Result};
 
 /// Where an [`AerospikeStore`](crate::AerospikeStore) keeps its records, and how it gets there.
@@ -124,11 +124,12 @@ impl AerospikeConfig {
         {
             let fits = lengths.contains(&name.len()) && !name.contains(is_separator);
             let (least, most) = lengths.into_inner();
+            let name = redact(name);
             let demand = format!("be {least} to {most} bytes without : or ;, and is {name:?}");
             rule(fits, field, &demand)?;
         }
         let fits = (1..=15).contains(&self.bin.len()) && !self.bin.contains('\0');
-        rule(fits, "bin", &format!("be 1 to 15 bytes, and is {:?}", self.bin))?;
+        rule(fits, "bin", &format!("be 1 to 15 bytes, and is {:?}", redact(&self.bin)))?;
         rule((1..=1 << 20).contains(&self.max_connections), "max_connections", "be 1 to 1048576")?;
         rule(!self.idle_timeout.is_zero(), "idle_timeout", "be above 0")?;
         rule(!self.connect_timeout.is_zero(), "connect_timeout", "be above 0")?;

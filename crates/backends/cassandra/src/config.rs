@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use writeonce_core::config::{Address, ClientTls, Secret, StoreUrl};
+use writeonce_core::config::{Address, ClientTls, Secret, StoreUrl, redact};
 use writeonce_core::{Error, Result};
 
 use crate::{Consistency, SerialConsistency};
@@ -110,6 +110,7 @@ impl CassandraConfig {
             }
             let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
             if !plain || name.len() > MAX_NAME_BYTES {
+                let name = redact(name);
                 return refuse(format!(
                     "{field} is {name:?}, but takes up to {MAX_NAME_BYTES} letters, digits and _"
                 ));

@@ -2,7 +2,7 @@ use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use writeonce_core::config::{Address, ClientTls, Secret, StoreUrl};
+use writeonce_core::config::{Address, ClientTls, Secret, StoreUrl, expand_home};
 use writeonce_core::{Error, Result, Ttl};
 
 use crate::item::{ITEM_SIZES, MAX_TTL};
@@ -19,15 +19,17 @@ pub enum Endpoint {
 
 impl Endpoint {
     /// Reads `host`, `host:port`, or the path of a Unix socket, which is any text with a `/`.
+    /// A leading `~` in a path is the home directory.
     ///
     /// # Errors
     /// [`Error::Config`] for a malformed address, or a URL.
     pub fn parse(text: &str) -> Result<Self> {
-        if text.contains("://") {
+        let starts_like_a_login = text.split('/').next().is_some_and(|start| start.contains(':'));
+        if text.contains('/') && (starts_like_a_login || text.contains("://")) {
             // As a path it would be shown in messages, with any password that it holds.
             Err(Error::Config("a URL is not a server: write HOST:PORT or a socket's path".into()))
         } else if text.contains('/') {
-            Ok(Self::Unix(text.into()))
+            expand_home(text).map(Self::Unix)
         } else {
             Address::parse(text, MemcachedConfig::DEFAULT_PORT).map(Self::Tcp)
         }
@@ -175,11 +177,20 @@ impl MemcachedConfig {
 }
 
 fn take_topology(url: &mut StoreUrl) -> Result<Topology> {
-    let mut hosts = url.take_hosts();
-    if hosts.is_empty() {
-        hosts.extend(Some(url.take_path()).filter(|path| path.len() > 1));
-    }
-    let endpoints = hosts.iter().map(|host| Endpoint::parse(host)).collect::<Result<Vec<_>>>()?;
+    let endpoints = match url.take_local_path()? {
+        Some(path) if path.parent().is_none() => Vec::new(),
+        Some(path) => vec![Endpoint::Unix(path)],
+        None => {
+            let hosts = url.take_hosts();
+            let endpoints = hosts.iter().map(|host| Endpoint::parse(host).ok());
+            endpoints.collect::<Option<_>>().ok_or_else(|| {
+                url.error(
+                    "a host is not an address: write HOST, HOST:PORT or a socket's path, and any \
+                     login before it as USER:PASSWORD@",
+                )
+            })?
+        }
+    };
     match (url.scheme(), endpoints.as_slice()) {
         ("memcached", _) => Ok(Topology::Fixed(endpoints)),
         ("memcached+discovery", [endpoint]) => {

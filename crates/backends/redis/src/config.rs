@@ -1,3 +1,4 @@
+use std::fmt;
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
@@ -7,7 +8,7 @@ use writeonce_core::{Error, Result};
 const MAX_CONNECTIONS: usize = 64;
 
 /// The settings of a [`RedisStore`](crate::RedisStore).
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 #[non_exhaustive]
 pub struct RedisConfig {
     /// Where the servers are.
@@ -29,6 +30,22 @@ pub struct RedisConfig {
     /// How long commands that were sent still wait once their connection has been silent for a
     /// second. New commands take a new connection meanwhile. The default is 10 s.
     pub reply_timeout: Duration,
+}
+
+impl fmt::Debug for RedisConfig {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RedisConfig")
+            .field("topology", &self.topology)
+            // Some clients take `redis://password@host`, which is a user name here.
+            .field("user", &self.user.as_deref().map(Secret::from))
+            .field("password", &self.password)
+            .field("db", &self.db)
+            .field("tls", &self.tls)
+            .field("connections", &self.connections)
+            .field("connect_timeout", &self.connect_timeout)
+            .field("reply_timeout", &self.reply_timeout)
+            .finish()
+    }
 }
 
 /// How the servers are arranged.
@@ -126,8 +143,7 @@ impl RedisConfig {
         };
         let mut config = Self::new(topology);
         if !db.is_empty() {
-            config.db =
-                db.parse().map_err(|_| url.error(format!("{db:?} is no database number")))?;
+            config.db = db.parse().map_err(|_| url.error("the path holds no database number"))?;
         }
         config.user = url.take_user();
         config.password = url.take_password();

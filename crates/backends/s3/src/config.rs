@@ -121,6 +121,10 @@ impl S3Config {
         config.max_bytes = url.take_size("max_bytes")?;
         config.buffer_bytes = url.take_size("buffer_bytes")?.unwrap_or(config.buffer_bytes);
         config.read_only = url.take("read_only")?.unwrap_or(false);
+        let refuses_tls = url.clone().take("tls")? == Some(false);
+        if refuses_tls && !config.endpoint.as_deref().is_some_and(is_plain) {
+            return Err(url.error("tls=false needs an http endpoint"));
+        }
         if let Some(tls) = url.take_tls(false)? {
             if config.endpoint.as_deref().is_some_and(is_plain) {
                 return Err(url.error("the options of TLS need an https endpoint"));
@@ -176,7 +180,7 @@ pub(crate) fn is_plain(endpoint: &str) -> bool {
     endpoint.get(..5).is_some_and(|scheme| scheme.eq_ignore_ascii_case("http:"))
 }
 
-fn is_endpoint(text: &str) -> bool {
+pub(crate) fn is_endpoint(text: &str) -> bool {
     text.parse::<Uri>().is_ok_and(|uri| {
         let has_port = |at: &http::uri::Authority| at.host() == at.as_str() || at.port().is_some();
         matches!(uri.scheme_str(), Some("http" | "https"))
@@ -229,6 +233,7 @@ mod tests {
             ("s3://b?endpoint=http://h:99999", "the endpoint"),
             ("s3://b?endpoint=http://u:hunter2%40h", "the endpoint"),
             ("s3://b?endpoint=http://h&ca_file=ca.pem", "need an https endpoint"),
+            ("s3://b?endpoint=https://h&tls=false", "needs an http endpoint"),
             ("s3://b?timeout=0", "timeout"),
             ("s3://b?buffer_bytes=1M", "at least 5M"),
             ("s3://b?regoin=x", "unknown option"),

@@ -29,6 +29,9 @@ pub(super) fn place(rest: &str) -> Option<String> {
         return None;
     }
     let before_query = rest.split('?').next()?;
+    if before_query.starts_with('/') && before_query.contains('@') {
+        return None;
+    }
     let after_login = before_query.rsplit('@').next()?;
     let (hosts, path) = after_login.split_at(after_login.find('/').unwrap_or(after_login.len()));
     if !hosts.split(',').all(|host| matches!(host, "" | "~") || is_address(host)) {
@@ -67,10 +70,12 @@ fn is_address(text: &str) -> bool {
 }
 
 fn is_harmless(text: &str) -> bool {
-    let is_mistyped_port =
-        |port: &str| port.len() <= 5 && port.chars().filter(|c| !c.is_ascii_digit()).count() <= 1;
+    let is_mistyped_port = |port: &str| {
+        let others = port.trim_matches(|c: char| c.is_ascii_digit());
+        port.len() <= 5 && others.len() <= 1 && others.chars().all(char::is_alphabetic)
+    };
     match text.split_once(':') {
-        None if text.starts_with(['/', '.', '~']) => !text.contains('?'),
+        None if text.starts_with(['/', '.', '~']) => !text.contains(['?', '=']),
         _ if text.contains(['@', '?', '=']) => false,
         None => true,
         Some((_, port)) => is_mistyped_port(port) || is_address(text.trim()),
@@ -89,7 +94,7 @@ mod tests {
             "a:b",
             "h:65536",
             "[::1]:80",
-            "/etc/writeonce@build/a=b.pem",
+            "/etc/writeonce@build/ca.pem",
             "ipc:///run/cache",
             "http://h:8080/",
             "redis://a,b/0",

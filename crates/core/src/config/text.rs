@@ -2,6 +2,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+use super::redact;
 use crate::{Error, Result};
 
 const MAX_FILE_BYTES: u64 = 4 << 20;
@@ -12,7 +13,8 @@ const MAX_FILE_BYTES: u64 = 4 << 20;
 /// # Errors
 /// [`Error::Config`], naming the file and the cause.
 pub fn read_text(path: &Path) -> Result<String> {
-    let problem = |why: String| Error::Config(format!("cannot read {path:?}: {why}"));
+    let shown = redact(&path.to_string_lossy());
+    let problem = |why: String| Error::Config(format!("cannot read {shown:?}: {why}"));
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))

@@ -5,15 +5,22 @@ use std::time::Duration;
 
 use percent_encoding::percent_decode_str;
 
-use super::{Address, ClientTls, Secret, parse_duration, parse_size};
+use super::redact::{HIDDEN, is_name_character, is_scheme, place};
+use super::{Address, ClientTls, Secret, expand_home, parse_duration, parse_size};
 use crate::{Error, Result};
+
+const ESCAPE_THE_PASSWORD: &str =
+    "write / and ? in a store URL's password as %2F and %3F, and @ after its host as %40";
+const MISPLACED_OPTION: &str =
+    "in a store URL, options follow one ? and are joined by &; write = anywhere else as %3D";
 
 /// A backend's URL: `scheme://user:password@host1:port,host2:port/path?option=value`.
 ///
 /// Every part after the scheme is optional and may be percent-encoded; `+` is itself. A backend
 /// takes the parts that it knows and then calls [`finish`](Self::finish), which refuses the rest,
 /// so that a misspelt option is never ignored. `Display` and `Debug` leave out the login and the
-/// options, which may hold secrets.
+/// options, which may hold secrets. Neither they nor any error show a part that could be a password
+/// in the wrong place.
 ///
 /// ```
 /// use writeonce_core::config::StoreUrl;
@@ -34,51 +41,104 @@ pub struct StoreUrl {
     password: Option<Secret>,
     hosts: Vec<String>,
     path: String,
-    options: Vec<(String, String)>,
+    options: Vec<UrlOption>,
     known_options: Vec<&'static str>,
     shown: String,
+    /// With an `@` in an option, everything before it could be a password.
+    is_ambiguous: bool,
+}
+
+#[derive(Clone)]
+struct UrlOption {
+    name: String,
+    value: String,
+    /// What messages call it: its name, or its position if the name could be part of a password.
+    label: String,
 }
 
 impl FromStr for StoreUrl {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let is_scheme = |scheme: &str| {
-            !scheme.is_empty()
-                && scheme.chars().all(|c| c.is_ascii_alphanumeric() || "+-.".contains(c))
-        };
         let (scheme, rest) =
             text.trim().split_once("://").filter(|(scheme, _)| is_scheme(scheme)).ok_or_else(
                 || Error::Config("a store URL starts with its scheme, such as memory://".into()),
             )?;
         let (authority, tail) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
-        // An unescaped `/` or `?` in a password would turn its first half into a host name, which
-        // messages show.
-        if !authority.is_empty() && !authority.contains('@') && tail.contains('@') {
-            return Err(Error::Config(
-                "in a store URL, write / and ? in a password as %2F and %3F, and @ after the host as %40".into(),
-            ));
+        let (path, query) = tail.split_once('?').unwrap_or((tail, ""));
+        if has_unescaped_password(authority, path, query) {
+            return Err(Error::Config(ESCAPE_THE_PASSWORD.into()));
+        }
+        if has_misplaced_option(authority, path, query) {
+            return Err(Error::Config(MISPLACED_OPTION.into()));
         }
         let (login, hosts) = authority.rsplit_once('@').unwrap_or(("", authority));
         let (user, password) = login.split_once(':').unwrap_or((login, ""));
-        let (path, query) = tail.split_once('?').unwrap_or((tail, ""));
         let present = |part: &str| (!part.is_empty()).then(|| decode(part)).transpose();
-        let option = |pair: &str| {
-            let (name, value) = pair.split_once('=').unwrap_or((pair, "true"));
-            Ok((decode(name)?.to_ascii_lowercase(), decode(value)?))
-        };
         let scheme = scheme.to_ascii_lowercase();
+        let place = place(rest);
         Ok(Self {
-            shown: format!("{scheme}://{hosts}{path}"),
+            shown: format!("{scheme}://{}", place.as_deref().unwrap_or(HIDDEN)),
             scheme,
             user: present(user)?,
             password: present(password)?.map(Secret::from),
             hosts: items(hosts, ',').map(decode).collect::<Result<_>>()?,
             path: decode(path)?,
-            options: items(query, '&').map(option).collect::<Result<_>>()?,
+            options: options(query, place.is_none())?,
             known_options: Vec::new(),
+            is_ambiguous: query.contains('@'),
         })
     }
+}
+
+/// An unescaped `/` or `?` in a password would turn its parts into a host and a path, which
+/// messages show.
+fn has_unescaped_password(authority: &str, path: &str, query: &str) -> bool {
+    let names_have_at = items(query, '&').any(|pair| split_option(pair).0.contains('@'));
+    match authority {
+        "" => path.contains('@') && path.contains(':'),
+        _ if authority.contains('@') => path.contains('@') || names_have_at,
+        _ => path.contains('@') || query.contains('@'),
+    }
+}
+
+/// An option after the wrong separator would be taken for a part of a name, and shown as one.
+fn has_misplaced_option(authority: &str, path: &str, query: &str) -> bool {
+    let holds_option = |text: &str, separators: &str| {
+        text.match_indices('=').any(|(end, _)| {
+            let before =
+                text[..end].trim_end_matches(|c: char| c.is_ascii_alphabetic() || c == '_');
+            let name = &text[before.len()..end];
+            names_a_secret(name) || !name.is_empty() && before.ends_with(|c| separators.contains(c))
+        })
+    };
+    let options = items(query, '&').map(split_option);
+    let mut plain_values = options.filter(|(name, _)| !names_a_secret(name)).flat_map(|it| it.1);
+    holds_option(authority, "")
+        || holds_option(path, "&;#")
+        || plain_values.any(|value| holds_option(value, "?;#"))
+}
+
+fn names_a_secret(option: &str) -> bool {
+    let option = option.to_ascii_lowercase();
+    ["password", "secret", "token", "headers"].iter().any(|word| option.contains(word))
+}
+
+fn split_option(pair: &str) -> (&str, Option<&str>) {
+    pair.split_once('=').map_or((pair, None), |(name, value)| (name, Some(value)))
+}
+
+/// An unescaped `?` or `&` in a secret makes an option of its second half.
+fn options(query: &str, mut follows_a_secret: bool) -> Result<Vec<UrlOption>> {
+    let mut options = Vec::new();
+    for (position, (name, value)) in (1..).zip(items(query, '&').map(split_option)) {
+        let name = decode(name)?.to_ascii_lowercase();
+        let is_name = value.is_some() && name.chars().all(is_name_character) && !follows_a_secret;
+        let label = if is_name { format!("{name:?}") } else { format!("number {position}") };
+        follows_a_secret |= names_a_secret(&name);
+        options.push(UrlOption { name, value: decode(value.unwrap_or("true"))?, label });
+    }
+    Ok(options)
 }
 
 fn items(list: &str, separator: char) -> impl Iterator<Item = &str> {
@@ -121,7 +181,14 @@ impl StoreUrl {
         if self.hosts.is_empty() {
             return Err(self.error("a host is required"));
         }
-        self.take_hosts().iter().map(|host| Address::parse(host, default_port)).collect()
+        let hosts = self.take_hosts();
+        let addresses = hosts.iter().map(|host| Address::split(host.trim(), default_port));
+        addresses.collect::<Option<_>>().ok_or_else(|| {
+            self.error(
+                "a host is not an address: write HOST or HOST:PORT, with a port from 1 to 65535, \
+                 and any login before it as USER:PASSWORD@",
+            )
+        })
     }
 
     /// Takes the path, with its leading `/`. It is empty if there is none.
@@ -129,11 +196,28 @@ impl StoreUrl {
         std::mem::take(&mut self.path)
     }
 
-    /// Takes an option of any type that parses. The last of a repeated option counts. A bare
-    /// `?name` means `true`.
+    /// Takes the path of a URL that names a file and no host: `scheme:///absolute/path`, or
+    /// `scheme://~/path` in the home directory. From any other URL it takes nothing.
     ///
     /// # Errors
-    /// [`Error::Config`] if it does not parse.
+    /// [`Error::Config`] for a `~` that cannot be expanded.
+    #[doc(hidden)]
+    pub fn take_local_path(&mut self) -> Result<Option<PathBuf>> {
+        let path = match &self.hosts[..] {
+            [] if self.path.split('/').find(|part| !part.is_empty()) == Some("~") => {
+                return Err(self.error("write the home directory with two slashes, as in ://~/x"));
+            }
+            [] if !self.path.is_empty() => self.take_path(),
+            [host] if host == "~" => self.take_hosts().concat() + &self.take_path(),
+            _ => return Ok(None),
+        };
+        expand_home(path).map(Some).map_err(|why| self.error(why))
+    }
+
+    /// Takes an option of any type that parses. A bare `?name` means `true`.
+    ///
+    /// # Errors
+    /// [`Error::Config`] if it does not parse, or is given twice.
     pub fn take<T: FromStr<Err: Display>>(&mut self, name: &'static str) -> Result<Option<T>> {
         self.take_with(name, |text| text.parse().map_err(|why| format!("{text:?}: {why}")))
     }
@@ -155,17 +239,21 @@ impl StoreUrl {
     }
 
     /// Takes the options `tls`, `ca_file`, `cert_file`, `key_file` and `insecure_skip_verify`.
-    /// TLS is on if `by_scheme` is set or any of them asks for it.
+    /// TLS is on if `by_scheme` is set or any of them asks for it. A leading `~` in a file's path
+    /// is the home directory.
     ///
     /// # Errors
-    /// [`Error::Config`] if one does not parse, or `tls=false` contradicts the rest.
+    /// [`Error::Config`] if one does not parse, or contradicts another.
     pub fn take_tls(&mut self, by_scheme: bool) -> Result<Option<ClientTls>> {
         let tls = ClientTls {
-            ca_file: self.take::<PathBuf>("ca_file")?,
-            cert_file: self.take::<PathBuf>("cert_file")?,
-            key_file: self.take::<PathBuf>("key_file")?,
+            ca_file: self.take_with("ca_file", |path| expand_home(path))?,
+            cert_file: self.take_with("cert_file", |path| expand_home(path))?,
+            key_file: self.take_with("key_file", |path| expand_home(path))?,
             insecure_skip_verify: self.take("insecure_skip_verify")?.unwrap_or(false),
         };
+        if tls.insecure_skip_verify && tls.ca_file.is_some() {
+            return Err(self.error("ca_file has no effect with insecure_skip_verify; remove one"));
+        }
         let implied = by_scheme || tls != ClientTls::default();
         match self.take("tls")? {
             Some(false) if implied => Err(self.error("tls=false contradicts the rest of the URL")),
@@ -176,14 +264,22 @@ impl StoreUrl {
     fn take_with<T, E: Display>(
         &mut self,
         name: &'static str,
-        parse: impl FnOnce(&str) -> Result<T, E>,
+        parse: impl Fn(&str) -> Result<T, E>,
     ) -> Result<Option<T>> {
         self.known_options.push(name);
-        let last = self.options.extract_if(.., |(given, _)| given == name).last();
-        last.map(|(_, text)| {
-            parse(&text).map_err(|why| self.error(format!("option {name}: {why}")))
+        let given: Vec<_> = self.options.extract_if(.., |option| option.name == name).collect();
+        let text = match &given[..] {
+            [] => return Ok(None),
+            [option] => &option.value,
+            _ => return Err(self.error(format!("option {name} is given more than once"))),
+        };
+        parse(text).map(Some).map_err(|why| {
+            // A parser quotes its input, so it is asked for its rule about a stand-in.
+            let is_quotable = text.chars().all(is_name_character) && !names_a_secret(name);
+            let why = if is_quotable { Some(why) } else { parse(HIDDEN).err() };
+            let why = why.map_or("its value is unusable".into(), |why| why.to_string());
+            self.error(format!("option {name}: {why}"))
         })
-        .transpose()
     }
 
     /// Ends the reading.
@@ -191,12 +287,12 @@ impl StoreUrl {
     /// # Errors
     /// [`Error::Config`] if the URL has a part that was not taken.
     pub fn finish(self) -> Result<()> {
-        if let Some((name, _)) = self.options.first() {
+        if let Some(UrlOption { label, .. }) = self.options.first() {
             let known = match &self.known_options[..] {
                 [] => "this store takes none".into(),
                 known => format!("the options are: {}", known.join(", ")),
             };
-            return Err(self.error(format!("unknown option {name:?}; {known}")));
+            return Err(self.error(format!("unknown option {label}; {known}")));
         }
         let parts = [
             ("user name", self.user.is_some()),
@@ -212,7 +308,10 @@ impl StoreUrl {
 
     /// An [`Error::Config`] about this URL.
     pub fn error(&self, problem: impl Display) -> Error {
-        Error::Config(format!("{self}: {problem}"))
+        Error::Config(match self.is_ambiguous {
+            true => format!("{self} is wrong; to be told how, {ESCAPE_THE_PASSWORD}"),
+            false => format!("{self}: {problem}"),
+        })
     }
 }
 
@@ -238,7 +337,7 @@ mod tests {
 
     #[test]
     fn parts_are_percent_decoded() {
-        let mut url = url("DB://:p%2F+@w@%2Frun%2Fa.sock,b/x%20y?Size=2k&size=1k");
+        let mut url = url("DB://:p%2F+@w@%2Frun%2Fa.sock,b/x%20y?Size=1k");
         assert_eq!(url.scheme(), "db");
         assert_eq!(url.take_user(), None);
         assert_eq!(url.take_password().unwrap().expose(), "p/+@w");
@@ -268,6 +367,49 @@ mod tests {
             let message = text.parse::<StoreUrl>().unwrap_err().to_string();
             assert!(!message.contains("hunter2"), "{message}");
         }
+    }
+
+    #[test]
+    fn a_repeated_option_is_refused() {
+        let message = url("db://?size=1k&Size=2k").take_size("size").unwrap_err().to_string();
+        assert_eq!(message, "db://: option size is given more than once");
+    }
+
+    #[test]
+    fn an_option_after_the_wrong_separator_is_refused() {
+        for text in ["db:///c&size=1k", "db://h/c;pool=1", "db://h?table=t?pool=1"] {
+            assert_eq!(text.parse::<StoreUrl>().unwrap_err().to_string(), MISPLACED_OPTION);
+        }
+    }
+
+    #[test]
+    fn a_secret_may_hold_the_characters_that_end_nothing() {
+        let mut url = url("db://u:a;b=#@:,%@h?other_password=a?b=@;c=");
+        assert_eq!(url.take_password().unwrap().expose(), "a;b=#@:,%");
+        assert_eq!(url.take::<String>("other_password").unwrap().unwrap(), "a?b=@;c=");
+    }
+
+    #[test]
+    fn a_bad_value_is_quoted_only_if_it_is_one_word() {
+        let message = |text| url(text).take_size("size").unwrap_err().to_string();
+        assert!(message("db://?size=1.5G").contains(r#""1.5G" is not a size"#));
+        assert!(message("db://?size=1G:hunter2").contains(r#""***" is not a size"#));
+    }
+
+    #[test]
+    fn a_tilde_is_the_home_directory() {
+        let home = std::env::home_dir().unwrap();
+        assert_eq!(url("db://~/x").take_local_path().unwrap(), Some(home.join("x")));
+        assert_eq!(url("db://h/x").take_local_path().unwrap(), None);
+        assert!(url("db:///~/x").take_local_path().is_err());
+        let tls = url("db://h?ca_file=~/ca.pem").take_tls(false).unwrap().unwrap();
+        assert_eq!(tls.ca_file, Some(home.join("ca.pem")));
+        assert!(url("db://h?ca_file=~other/ca.pem").take_tls(false).is_err());
+    }
+
+    #[test]
+    fn an_authority_that_would_not_be_consulted_is_refused() {
+        assert!(url("db://h?ca_file=/ca.pem&insecure_skip_verify").take_tls(false).is_err());
     }
 
     #[test]

@@ -7,7 +7,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use http::header::AUTHORIZATION;
 use http::{HeaderValue, Request, Uri};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use writeonce_core::config::Secret;
+use writeonce_core::config::{Address, Secret};
 use writeonce_core::{BoxError, Error, Result};
 
 use super::series::{Kind, Series};
@@ -48,7 +48,10 @@ impl Influx {
         let (scheme, rest) = (scheme.to_ascii_lowercase(), rest.trim_end_matches('/'));
         let database = utf8_percent_encode(database, NON_ALPHANUMERIC);
         let uri = format!("{scheme}://{rest}/write?consistency=&db={database}&precision=&rp=");
-        let usable = matches!(&*scheme, "http" | "https") && !rest.contains(['@', '?', '#']);
+        // `Uri` takes any text for a port, such as a password whose `@host` is missing.
+        let usable = matches!(&*scheme, "http" | "https")
+            && !rest.contains(['@', '?', '#'])
+            && rest.split('/').next().is_some_and(|host| Address::parse(host, 80).is_ok());
         let uri = (uri.parse().ok().filter(|_| usable))
             .ok_or_else(|| bad("the URL must look like http://host:8086, with no login in it"))?;
         if measurement.contains(|c: char| c.is_control() || c == '\\')
@@ -161,9 +164,16 @@ mod tests {
 
     #[test]
     fn what_cannot_be_sent_is_refused_without_quoting_it() {
-        for (url, measurement) in
-            [("udp://db", "m"), ("http://u:hunter2@db", "m"), ("a b", "m"), ("db", "m\nn")]
-        {
+        for (url, measurement) in [
+            ("udp://db", "m"),
+            ("http://u:hunter2@db", "m"),
+            ("http://u:hunter2", "m"),
+            ("http://u:hunter2/x", "m"),
+            ("http:/db", "m"),
+            ("db?p=hunter2", "m"),
+            ("a b", "m"),
+            ("db", "m\nn"),
+        ] {
             let message = Influx::new(url, "d", measurement).unwrap_err().to_string();
             assert!(!message.contains("hunter2"), "{message}");
         }

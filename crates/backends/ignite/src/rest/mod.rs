@@ -61,13 +61,18 @@ pub(crate) fn headers(given: &[(String, Secret)]) -> Result<HeaderMap> {
         })?;
         value.set_sensitive(true);
         // Go's sample settings have `Content-Length: 0`, which would cut off the form.
-        if ![ACCEPT_ENCODING, CONTENT_LENGTH, HOST, TRANSFER_ENCODING].contains(&name) {
+        if !is_own_header(name.as_str()) {
             headers.append(name, value);
         }
     }
     // Gateways refuse a request that has none.
     headers.entry(USER_AGENT).or_insert(HeaderValue::from_static("writeonce"));
     Ok(headers)
+}
+
+/// Whether the client sets this header itself, and so leaves out one that is given.
+fn is_own_header(name: &str) -> bool {
+    [ACCEPT_ENCODING, CONTENT_LENGTH, HOST, TRANSFER_ENCODING].iter().any(|own| own == name)
 }
 
 impl Rest {
@@ -81,6 +86,9 @@ impl Rest {
         let cache: String = byte_serialize(config.cache.as_bytes()).collect();
         let url = format!("{scheme}://{address}/ignite?cacheName={cache}&cmd=");
         let headers = headers(&config.headers)?;
+        for (name, _) in config.headers.iter().filter(|(name, _)| is_own_header(name)) {
+            tracing::warn!("Ignite's header {name} is ignored, since the client sets it itself");
+        }
         let lines = headers.iter().map(|(name, value)| name.as_str().len() + value.len() + 4);
         Ok(Self {
             pool: Pool::new(connector, config.max_connections),

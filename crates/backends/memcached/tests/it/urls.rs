@@ -9,9 +9,12 @@ fn read(url: &str) -> Result<MemcachedConfig, String> {
 fn hosts_and_sockets_keep_their_order() {
     let tcp = |host, port| Endpoint::Tcp(Address::new(host, port));
     let socket = || Endpoint::Unix("/run/m.sock".into());
+    let at_home = || Endpoint::Unix(std::env::home_dir().unwrap().join("m.sock"));
     for (url, want) in [
         ("memcached://b:1,%2Frun%2Fm.sock,[::1]", vec![tcp("b", 1), socket(), tcp("::1", 11211)]),
         ("memcached:///run/m.sock", vec![socket()]),
+        ("memcached://~/m.sock", vec![at_home()]),
+        ("memcached://~%2Fm.sock,b:1", vec![at_home(), tcp("b", 1)]),
     ] {
         assert_eq!(read(url).unwrap().topology, Topology::Fixed(want));
     }
