@@ -72,8 +72,17 @@ fn variables_give_the_credentials_and_the_endpoint() {
     let cache = Cache::start_with(&["--backend", "s3://cache"], &[places, key].concat());
     assert_eq!(cache.call("PUT /k", b"data").status, 201);
 
+    let empty = ["AWS_SESSION_TOKEN", "AWS_REGION", "AWS_ENDPOINT_URL_S3", "AWS_UNSIGNED_PAYLOAD"];
+    let variables = [&places[..], &key, &empty.map(|name| (name, ""))].concat();
+    let cache = Cache::start_with(&["--backend", "s3://cache"], &variables);
+    assert_eq!(cache.call("GET /k", b"").status, 200);
+
     for (more, want) in [
-        (&[][..], "there are no credentials"),
+        (
+            &[("AWS_ACCESS_KEY_ID", ""), ("AWS_SECRET_ACCESS_KEY", "")][..],
+            "there are no credentials",
+        ),
+        (&[], "there are no credentials"),
         (&[("AWS_ACCESS_KEY_ID", "id\r"), key[1]], "holds a space or a line break"),
     ] {
         let mut cache = Cache::spawn(&["--backend", "s3://cache"], &[&places, more].concat());

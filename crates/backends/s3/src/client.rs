@@ -11,7 +11,7 @@ use writeonce_core::{Error, Result};
 
 use crate::config::is_plain;
 use crate::transport::Transport;
-use crate::{Credentials, S3Config};
+use crate::{Credentials, S3Config, environment};
 
 /// With the settings of one of these groups, object_store asks no metadata service of its own
 /// accord.
@@ -48,9 +48,11 @@ pub(crate) fn build(config: &S3Config) -> Result<Clients> {
         Credentials::Key { id, secret } => {
             AmazonS3Builder::new().with_access_key_id(id).with_secret_access_key(secret.expose())
         }
-        Credentials::Environment | Credentials::InstanceRole => AmazonS3Builder::from_env(),
+        Credentials::Environment | Credentials::InstanceRole => {
+            environment::read(std::env::vars_os())?
+        }
     };
-    let given = |key: &Setting| builder.get_config_value(key).filter(|text| !text.is_empty());
+    let given = |key: &Setting| builder.get_config_value(key);
     let is_whole = |source: &&[Setting]| source.iter().all(|key| given(key).is_some());
     if !matches!(config.credentials, Credentials::InstanceRole)
         && !CREDENTIAL_SOURCES.iter().any(is_whole)
@@ -80,7 +82,6 @@ pub(crate) fn build(config: &S3Config) -> Result<Clients> {
     // A dot in the host's first label would not match Amazon's certificate.
     let virtual_hosted = virtual_hosted.unwrap_or(endpoint.is_none() && !bucket.contains('.'));
     let region = region.unwrap_or_else(|| "us-east-1".into());
-    // It is always set, so that an empty variable cannot take its place.
     let endpoint = endpoint.unwrap_or_else(|| {
         let host = if virtual_hosted { format!("{bucket}.s3") } else { "s3".into() };
         format!("https://{host}.{region}.amazonaws.com")

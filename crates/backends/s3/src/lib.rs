@@ -26,6 +26,7 @@ mod census;
 mod client;
 mod config;
 mod connect;
+mod environment;
 #[cfg(feature = "_fuzz")]
 #[doc(hidden)]
 pub mod fuzz;
