@@ -12,6 +12,13 @@ pub struct DiskConfig {
     pub dir: PathBuf,
     /// The cap on the space allocated under `dir`, at least [`Self::MIN_BYTES`]. Default: none.
     pub max_bytes: Option<u64>,
+    /// The cap of a new store, where `max_bytes` is not set. Nothing is evicted to reach it: a store
+    /// keeps a higher cap that it had before, and one that has outgrown that gets a tenth more than
+    /// it takes. Default: none.
+    pub default_max_bytes: Option<u64>,
+    /// Whether to leave every file as it is. Changes are refused, and nothing is evicted, freed or
+    /// repaired. Default: no.
+    pub read_only: bool,
     /// Whether a change reaches the device before it is acknowledged, so that it survives a power
     /// loss. It survives the death of the process either way. Default: off.
     pub fsync: bool,
@@ -27,20 +34,26 @@ impl DiskConfig {
 
     /// A store in `dir`, with every default.
     pub fn new(dir: impl Into<PathBuf>) -> Self {
-        let clock = Arc::new(SystemClock::default());
-        Self { dir: dir.into(), max_bytes: None, fsync: false, memory_bytes: 64 << 20, clock }
+        Self {
+            dir: dir.into(),
+            max_bytes: None,
+            default_max_bytes: None,
+            read_only: false,
+            fsync: false,
+            memory_bytes: 64 << 20,
+            clock: Arc::new(SystemClock::default()),
+        }
     }
 
-    /// Reads `disk:///absolute/path`, with the options `max_bytes=10G`, `fsync=true` and
-    /// `memory_bytes=64M`.
+    /// Reads `disk:///absolute/path` or `disk://~/path`, with the options `max_bytes=10G`,
+    /// `fsync=true` and `memory_bytes=64M`.
     ///
     /// # Errors
     /// [`Error::Config`](writeonce_core::Error::Config) for any other part or option.
     pub fn from_url(mut url: StoreUrl) -> Result<Self> {
-        let path = url.take_path();
-        if path.is_empty() || !url.take_hosts().is_empty() {
+        let Some(path) = url.take_local_path()? else {
             return Err(url.error("write an absolute path after disk://, as in disk:///var/cache"));
-        }
+        };
         let mut config = Self::new(path);
         config.max_bytes = url.take_size("max_bytes")?;
         if config.max_bytes.is_some_and(|bytes| bytes < Self::MIN_BYTES) {

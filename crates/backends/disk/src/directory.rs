@@ -3,7 +3,6 @@
 use std::ffi::CStr;
 use std::fs::File;
 use std::io::{self, ErrorKind};
-use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
@@ -11,6 +10,7 @@ use rustix::fs::{self, AtFlags, Mode, OFlags, Stat};
 use rustix::io::Errno;
 use writeonce_core::Result;
 
+use crate::DiskConfig;
 use crate::ownership::{refusal, take_root};
 
 /// The format's version is a directory's name, which no damage to a file can change.
@@ -94,6 +94,7 @@ fn unless_missing(result: rustix::io::Result<()>) -> io::Result<()> {
 pub(crate) struct Directory {
     pub(crate) root: File,
     pub(crate) fsync: bool,
+    pub(crate) read_only: bool,
     unsynced: [AtomicBool; SHARDS],
     /// Held during a flush. It tells whether a directory was made since the last.
     syncing: Mutex<bool>,
@@ -103,19 +104,22 @@ pub(crate) struct Directory {
 }
 
 impl Directory {
-    /// Locks `path`, and makes it a store if it is empty. What it refuses, it leaves untouched.
-    pub(crate) fn claim(path: &Path, fsync: bool) -> Result<Self> {
-        let unusable = |why: io::Error| refusal(path, why);
-        let root = take_root(path, fsync)?;
+    /// Locks the directory, and makes it a store if it is empty. What it refuses, it leaves
+    /// untouched.
+    pub(crate) fn claim(config: &DiskConfig) -> Result<Self> {
+        let unusable = |why: io::Error| refusal(&config.dir, why);
+        let root = take_root(&config.dir, config.fsync)?;
         let this = Self {
             root,
-            fsync,
+            fsync: config.fsync,
+            read_only: config.read_only,
             unsynced: std::array::from_fn(|_| AtomicBool::new(false)),
             syncing: Mutex::new(false),
             flush_failed: AtomicBool::new(false),
         };
         this.make_directory(HOME).and_then(|()| this.sync()).map_err(unusable)?;
-        fs::accessat(&this.root, HOME, fs::Access::WRITE_OK, AtFlags::empty())
+        let access = if this.read_only { fs::Access::READ_OK } else { fs::Access::WRITE_OK };
+        fs::accessat(&this.root, HOME, access, AtFlags::empty())
             .map_err(|why| unusable(why.into()))?;
         Ok(this)
     }
@@ -149,7 +153,11 @@ impl Directory {
         }
     }
 
+    /// In a read-only store the file stays, so what is expired or damaged only leaves the index.
     pub(crate) fn unlink(&self, path: impl rustix::path::Arg) -> io::Result<()> {
+        if self.read_only {
+            return Ok(());
+        }
         unless_missing(fs::unlinkat(&self.root, path, AtFlags::empty()))
     }
 
@@ -209,13 +217,13 @@ impl Directory {
         Ok(())
     }
 
-    /// Fails if no write can succeed before somebody steps in.
+    /// Fails if the store cannot do its work before somebody steps in.
     pub(crate) fn check_health(&self) -> io::Result<()> {
         if fs::fstat(&self.root)?.st_nlink == 0 {
             return Err(io::Error::other("the disk store's directory was deleted"));
         }
         match fs::accessat(&self.root, ".", fs::Access::WRITE_OK, AtFlags::empty()) {
-            Err(Errno::ROFS) => Err(Errno::ROFS.into()),
+            Err(Errno::ROFS) if !self.read_only => Err(Errno::ROFS.into()),
             _ => self.check_flushes(),
         }
     }

@@ -97,7 +97,8 @@ pub(crate) fn random() -> u64 {
 impl Engine {
     pub(crate) fn new(config: &DiskConfig, directory: Directory, salt: Salt, state: State) -> Self {
         let open_files = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
-        let shards = config.max_bytes.unwrap_or(u64::MAX) / BYTES_PER_SHARD;
+        let shards =
+            config.max_bytes.or(config.default_max_bytes).unwrap_or(u64::MAX) / BYTES_PER_SHARD;
         Self {
             directory,
             salt,
@@ -130,6 +131,13 @@ impl Engine {
     pub(crate) fn check_open(&self) -> Result<()> {
         if self.closed.load(Ordering::SeqCst) {
             return Err(Error::unavailable("the disk store is closed"));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn check_writable(&self) -> Result<()> {
+        if self.directory.read_only {
+            return Err(Error::Unsupported("change, as it is read-only"));
         }
         Ok(())
     }

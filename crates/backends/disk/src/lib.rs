@@ -24,6 +24,7 @@
 //! on disk only spares a start from opening every file, so it may be stale, damaged or absent.
 
 mod buffers;
+mod cap;
 mod collect;
 mod config;
 mod connect;
@@ -44,6 +45,7 @@ mod reader;
 mod reading;
 mod recovery;
 mod retire;
+mod sample;
 mod snapshot;
 mod space;
 mod store;

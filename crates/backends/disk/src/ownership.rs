@@ -5,6 +5,7 @@ use std::io;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use writeonce_core::config::redact;
 use writeonce_core::{Error, Result};
 
 use crate::directory::HOME;
@@ -35,6 +36,10 @@ pub(crate) fn take_root(path: &Path, fsync: bool) -> Result<File> {
 fn make_root(path: &Path, fsync: bool) -> io::Result<()> {
     let path = std::path::absolute(path)?;
     let missing = path.ancestors().take_while(|it| !it.exists()).count();
+    // Whoever removes such a folder with `rm -r ~` loses the home directory.
+    if path.ancestors().take(missing).any(|it| it.ends_with("~")) {
+        return Err(io::Error::other("that would make a folder named ~; write the path in full"));
+    }
     std::fs::create_dir_all(&path)?;
     if !fsync {
         return Ok(());
@@ -43,6 +48,7 @@ fn make_root(path: &Path, fsync: bool) -> io::Result<()> {
 }
 
 pub(crate) fn refusal(path: &Path, why: impl std::fmt::Display) -> Error {
+    let path = redact(&path.to_string_lossy());
     Error::Config(format!("cannot keep the disk store in {path:?}: {why}"))
 }
 

@@ -8,7 +8,7 @@ use writeonce_core::{Error, Result, describe};
 
 use crate::DiskConfig;
 use crate::directory::{Directory, INDEX, NEXT_INDEX, Name, SHARDS};
-use crate::engine::{Engine, State, failure, random};
+use crate::engine::{Engine, State, random};
 use crate::format::{Label, Summary};
 use crate::index::{Digest, Found, Salt};
 use crate::lookup::read_label;
@@ -20,19 +20,25 @@ use crate::space::Space;
 /// Reading directories and footers that are not cached is mostly waiting.
 const THREADS: usize = 8;
 
-pub(crate) fn start(config: &DiskConfig) -> Result<Engine> {
-    if let Some(bytes) = config.max_bytes.filter(|&bytes| bytes < DiskConfig::MIN_BYTES) {
+/// `check` can refuse the store before any artifact is evicted.
+pub(crate) fn start(
+    config: &DiskConfig,
+    check: impl FnOnce(&Engine) -> Result<()>,
+) -> Result<Engine> {
+    let cap = config.max_bytes.or(config.default_max_bytes);
+    if let Some(bytes) = cap.filter(|&bytes| bytes < DiskConfig::MIN_BYTES) {
         return Err(Error::Config(format!(
             "a disk store cannot be capped at {bytes} bytes: the least is 64K"
         )));
     }
-    let directory = Directory::claim(&config.dir, config.fsync)?;
+    let directory = Directory::claim(config)?;
     let saved = Saved::open(&directory);
     let salt = saved.as_ref().map_or_else(|| Salt([random(), random()]), |saved| saved.salt);
     let state = State::new(Space::new(config.max_bytes, &directory));
     let engine = Engine::new(config, directory, salt, state);
     engine.recover(saved).map_err(|why| refusal(&config.dir, why))?;
-    engine.fit_the_cap().map_err(|why| refusal(&config.dir, describe(&why)))?;
+    check(&engine)?;
+    engine.apply_cap(config).map_err(|why| refusal(&config.dir, describe(&why)))?;
     Ok(engine)
 }
 
@@ -59,7 +65,9 @@ impl Engine {
         state.space.index = saved.as_ref().map_or(0, |saved| saved.len);
         drop(state);
         match &saved {
-            Some(saved) if saved.sealed => saved.unseal(&self.directory)?,
+            Some(saved) if saved.sealed && !self.directory.read_only => {
+                saved.unseal(&self.directory)?
+            }
             Some(_) => {}
             None => self.directory.unlink(INDEX)?,
         }
@@ -130,35 +138,16 @@ impl Engine {
     /// A crash can leave a file claiming a key that a later file has. Were that one removed, the
     /// old value would be back after the next crash.
     fn finish_replacements(&self, mut unfinished: Vec<Found>) -> io::Result<()> {
+        // The index already gives each key to the later file.
+        if self.directory.read_only {
+            return Ok(());
+        }
         let state = self.state.lock();
         let all = (0..state.index.slots()).filter_map(|slot| state.index.at(slot));
         unfinished.extend(all.filter(|it| state.index.keys_of(it).count() != claimed_keys(it)));
         drop(state);
         unfinished.iter().try_for_each(|found| self.reconcile(found, None).map(drop))?;
         self.directory.sync()
-    }
-
-    /// The cap may be lower than at the last run, and directories may be from a larger store.
-    fn fit_the_cap(&self) -> Result<()> {
-        for shard in 0..=u8::MAX {
-            self.directory.prune(shard);
-            self.measure_shard(shard);
-        }
-        if !self.state.lock().is_over_the_cap() {
-            return Ok(());
-        }
-        self.drop_saved_index()?;
-        while self.state.lock().is_over_the_cap()
-            && let Some(name) = self.evict()?
-        {
-            if self.directory.prune(name.shard()) {
-                self.measure_shard(name.shard());
-            }
-        }
-        if let Err(error) = self.save_index() {
-            tracing::warn!(%error, "the disk store cannot save its index");
-        }
-        self.directory.sync().map_err(failure)
     }
 }
 

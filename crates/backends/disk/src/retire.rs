@@ -128,7 +128,9 @@ impl Engine {
     fn delete(&self, found: &Found, cause: Cause) -> io::Result<Count> {
         let orphan = Name { struck: Name::ORPHAN, ..found.name };
         let pinned = self.state.lock().pins.contains_key(&orphan.id);
-        let kept = pinned && self.directory.rename(found.name, orphan).is_ok();
+        let kept = pinned
+            && !self.directory.read_only
+            && self.directory.rename(found.name, orphan).is_ok();
         if !kept {
             self.directory.delete(found.name).inspect_err(|_| self.state.lock().untidy = true)?;
         }

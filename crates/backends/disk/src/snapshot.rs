@@ -78,6 +78,9 @@ impl Engine {
     }
 
     fn save(&self, sealed: bool) -> io::Result<()> {
+        if self.directory.read_only {
+            return Ok(());
+        }
         let _alone = self.saving.lock();
         self.saved_at.store(self.now(), Ordering::Relaxed);
         let mut state = self.state.lock();
@@ -144,7 +147,8 @@ pub(crate) struct Saved {
 impl Saved {
     /// Opens the index, unless it is missing or is none.
     pub(crate) fn open(directory: &Directory) -> Option<Self> {
-        let mut file = directory.open(INDEX, OFlags::RDWR).ok()?;
+        let access = if directory.read_only { OFlags::RDONLY } else { OFlags::RDWR };
+        let mut file = directory.open(INDEX, access).ok()?;
         let mut header = [0; HEADER];
         file.read_exact(&mut header).ok()?;
         let mut rest = header.strip_prefix(&MAGIC)?;

@@ -41,14 +41,33 @@ async fn blocking<T: Send + 'static>(
 
 impl DiskStore {
     /// Opens the store, or makes it in an empty or missing directory. It clears up after a crash,
-    /// and evicts until the cap holds.
+    /// and evicts until the cap holds, which it logs.
     ///
     /// # Errors
     /// [`Error::Config`], with nothing touched, if the directory is in use, holds something else
     /// or is of an unknown format version. The same if it cannot be read or written.
     pub async fn connect(config: DiskConfig) -> Result<Self> {
+        Self::start(config, |_| Ok(())).await
+    }
+
+    /// [`connect`](Self::connect), which shows `check` a sample of the keys before it evicts.
+    ///
+    /// # Errors
+    /// Also that of `check`.
+    #[doc(hidden)]
+    pub async fn connect_checked(
+        config: DiskConfig,
+        check: impl FnOnce(&[String]) -> Result<()> + Send + 'static,
+    ) -> Result<Self> {
+        Self::start(config, |engine| check(&engine.sample_keys())).await
+    }
+
+    async fn start(
+        config: DiskConfig,
+        check: impl FnOnce(&Engine) -> Result<()> + Send + 'static,
+    ) -> Result<Self> {
         blocking(move || {
-            let engine = Arc::new(recovery::start(&config)?);
+            let engine = Arc::new(recovery::start(&config, check)?);
             let janitor = Janitor::start(engine.clone()).map_err(failure)?;
             let [reads, writes] = [THREADS; 2].map(|threads| Arc::new(Semaphore::new(threads)));
             Ok(Self(Arc::new(Shared {
@@ -92,6 +111,7 @@ impl DiskStore {
         &self,
         job: impl FnOnce(&Engine) -> Result<T> + Send + 'static,
     ) -> Result<T> {
+        self.engine().check_writable()?;
         self.run(&self.0.writes, |engine| engine.enter().and_then(|_inside| job(engine))).await
     }
 
@@ -124,6 +144,7 @@ impl DiskStore {
 impl ArtifactStore for DiskStore {
     async fn begin(&self, size: Option<u64>) -> Result<Box<dyn ArtifactWriter>> {
         self.engine().check_open()?;
+        self.engine().check_writable()?;
         Ok(Box::new(Writer::begin(self.clone(), size)?))
     }
 

@@ -27,6 +27,7 @@ impl Store for DiskStore {
     }
 
     fn check(&self, entry: &Entry) -> Result<()> {
+        self.engine().check_writable()?;
         check_key(&entry.key)?;
         let size = entry.value.len() as u64;
         let file_len = body_len(size) + tail_len(0, [&entry.key].into_iter());

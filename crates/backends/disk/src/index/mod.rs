@@ -111,6 +111,10 @@ impl Index {
         self.at(self.oldest)
     }
 
+    pub(crate) fn most_recent(&self) -> Option<Found> {
+        self.at(self.newest)
+    }
+
     pub(crate) fn expired(&self, now: u64) -> impl Iterator<Item = Found> {
         self.deadlines.range(..=deadline(now, NONE)).filter_map(|&[_, _, slot]| self.at(slot))
     }

@@ -117,6 +117,18 @@ async fn a_read_only_directory_is_refused_untouched() {
 
 #[tokio::test]
 #[ignore = "needs to mount: scripts/test tmpfs"]
+async fn a_read_only_store_needs_no_writable_file_system() {
+    let Some(mount) = Mount::in_child("size=2m") else { return };
+    save(&mount.0.open().await, &["k"], &data(1, 10)).await;
+    mount.turn("ro");
+    let store = crate::read_only::open(&mount.0).await;
+    assert_eq!(load(&store, "k").await, Some(data(1, 10)));
+    store.ready().await.unwrap();
+    store.close().await.unwrap();
+}
+
+#[tokio::test]
+#[ignore = "needs to mount: scripts/test tmpfs"]
 async fn a_store_that_turns_read_only_serves_reads_says_so_and_recovers() {
     fn assert_read_only<T: std::fmt::Debug>(result: Result<T>) {
         let error = result.unwrap_err();
