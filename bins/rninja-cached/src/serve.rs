@@ -1,24 +1,40 @@
 //! Assembles the service and the listeners.
 
+use std::io;
+
 use prometheus::Registry;
-use writeonce::artifact::Count;
+use writeonce::BoxError;
+use writeonce::artifact::GcPolicy;
 use writeonce::config::Address;
 use writeonce::rninja::Rninja;
-use writeonce::{BoxError, Error, describe};
 use writeonce_cli::Stores;
 use writeonce_server::listen::{Listener, Server};
 
-use crate::config::Config;
+use crate::config::{Addresses, Config};
 use crate::metrics;
 
-pub(crate) fn listen(config: Config, stores: Stores) -> Result<Server, BoxError> {
+pub(crate) struct Ports {
+    private: Option<Listener>,
+    nng: Option<Listener>,
+    http: Option<Listener>,
+}
+
+impl Ports {
+    pub(crate) fn bind(addresses: &Addresses) -> io::Result<Self> {
+        let bind = |address: &Option<Address>| {
+            address.as_ref().map(|at| Listener::bind(Some(at.host()), at.port())).transpose()
+        };
+        Ok(Self {
+            private: bind(&addresses.metrics)?,
+            nng: bind(&addresses.nng)?,
+            http: bind(&addresses.http)?,
+        })
+    }
+}
+
+pub(crate) fn listen(config: Config, ports: Ports, stores: &Stores) -> Result<Server, BoxError> {
     let Config { storage, addresses, tls, max_connections, gc_interval, mut rninja, .. } = config;
-    // Every port is bound before any is served, so a failed start has acknowledged nothing.
-    let bind = |address: &Option<Address>| {
-        address.as_ref().map(|at| Listener::bind(Some(at.host()), at.port())).transpose()
-    };
-    let (private, nng, http) =
-        (bind(&addresses.metrics)?, bind(&addresses.nng)?, bind(&addresses.http)?);
+    let Ports { private, nng, http } = ports;
     tracing::info!("rninja-cached {} starts with {storage}", env!("CARGO_PKG_VERSION"));
 
     let (server, registry) = (Server::new(config.buffer_bytes), Registry::new());
@@ -35,8 +51,11 @@ pub(crate) fn listen(config: Config, stores: Stores) -> Result<Server, BoxError>
     rninja.host.workers = tokio::runtime::Handle::current().metrics().num_workers();
     let counted = connections.clone();
     rninja.host.count_connections(move || (counted.active(), counted.total()));
-    let has_max_size = rninja.max_size.is_some();
-    let rninja = Rninja::new(if private.is_some() { admin.store() } else { stores.store }, rninja);
+    let mut policy = GcPolicy::default();
+    policy.target_bytes = rninja.max_size;
+    policy.max_age = rninja.ttl.as_duration();
+    let store = if private.is_some() { admin.store() } else { stores.store.clone() };
+    let rninja = Rninja::new(store, rninja);
 
     if let Some(listener) = private {
         metrics::register(&registry, rninja.clone())?;
@@ -57,9 +76,10 @@ pub(crate) fn listen(config: Config, stores: Stores) -> Result<Server, BoxError>
         );
     }
     if let Some(interval) = gc_interval {
-        // The first round is at the start, so that a lowered size applies at once.
-        let mut should_warn = has_max_size;
-        server.repeat(interval, move || collect(rninja.clone(), std::mem::take(&mut should_warn)));
+        stores.collect_every(&server, interval, policy, move || {
+            let rninja = rninja.clone();
+            async move { rninja.collect().await }
+        });
     }
     Ok(server)
 }
@@ -73,17 +93,4 @@ fn serve_nng(server: &Server, listener: Listener, rninja: Rninja) {
             }
         })
     });
-}
-
-async fn collect(rninja: Rninja, should_warn: bool) {
-    match rninja.collect().await {
-        Ok(Count { keys: 0, bytes: 0 }) => {}
-        Ok(Count { keys, bytes }) => tracing::info!("GC removed {keys} entries, {bytes} bytes"),
-        Err(Error::Unsupported(_)) if should_warn => {
-            tracing::warn!("this backend cannot list its keys, so the size is not limited");
-        }
-        // The round has still freed abandoned uploads.
-        Err(Error::Unsupported(_)) => {}
-        Err(why) => tracing::error!("GC failed: {}", describe(&why)),
-    }
 }

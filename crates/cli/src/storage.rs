@@ -1,5 +1,9 @@
 //! Where a server keeps its artifacts, and that store's life from opening to closing.
 
+mod choice;
+mod collection;
+mod users;
+
 use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
@@ -7,7 +11,7 @@ use std::time::Duration;
 use crate::settings::Settings;
 use prometheus::Registry;
 use writeonce::artifact::{ArtifactStore, Tiered};
-use writeonce::disk::DiskConfig;
+use writeonce::disk::{DiskConfig, DiskStore};
 use writeonce::{Backend, BoxError, Result, describe};
 use writeonce_server::Admin;
 use writeonce_server::listen::{Limits, Server};
@@ -28,6 +32,8 @@ pub struct Storage {
     /// Where the artifacts are.
     pub backend: Backend,
     local: Option<(DiskConfig, Duration)>,
+    /// The server's name.
+    program: &'static str,
 }
 
 /// An open [`Storage`].
@@ -36,6 +42,7 @@ pub struct Stores {
     /// What the protocols use.
     pub store: Arc<dyn ArtifactStore>,
     tiers: Option<Tiered>,
+    storage: Storage,
 }
 
 impl Stores {
@@ -49,20 +56,25 @@ impl Stores {
 }
 
 impl Storage {
-    /// Reads the settings of the local copies, from the keys for their directory, their size, and
-    /// how stale they may be.
+    /// Reads the settings of the local copies that the server named `program` keeps, from the keys
+    /// for their directory, their size, and how stale they may be.
     ///
     /// # Errors
     /// [`Error::Config`](writeonce::Error::Config), naming the key.
-    pub fn read(backend: Backend, settings: &Settings, keys: [&str; 3]) -> Result<Self> {
+    pub fn read(
+        program: &'static str,
+        backend: Backend,
+        settings: &Settings,
+        keys: [&str; 3],
+    ) -> Result<Self> {
         let [dir_key, size_key, stale_key] = keys;
         let (size, max_stale) = (settings.size(size_key)?, settings.duration(stale_key)?);
-        let Some(dir) = settings.path(dir_key)? else {
+        let Some(dir) = Self::directory(settings, dir_key)? else {
             return match [size.map(|_| size_key), max_stale.map(|_| stale_key)] {
                 [Some(key), _] | [_, Some(key)] => {
                     Err(settings.error(key, "needs a local directory"))
                 }
-                [None, None] => Ok(Self { backend, local: None }),
+                [None, None] => Ok(Self { backend, local: None, program }),
             };
         };
         if !backend.is_shared() {
@@ -72,8 +84,9 @@ impl Storage {
             return Err(settings.error(size_key, "must be at least 64K"));
         }
         let mut disk = DiskConfig::new(dir);
-        disk.max_bytes = Some(size.unwrap_or(DEFAULT_LOCAL_BYTES));
-        Ok(Self { backend, local: Some((disk, max_stale.unwrap_or(DEFAULT_MAX_STALE))) })
+        disk.max_bytes = size;
+        disk.default_max_bytes = Some(DEFAULT_LOCAL_BYTES);
+        Ok(Self { backend, local: Some((disk, max_stale.unwrap_or(DEFAULT_MAX_STALE))), program })
     }
 
     /// The default limits of a listener whose transfers go to and from this store.
@@ -85,46 +98,79 @@ impl Storage {
         limits
     }
 
-    /// Opens the store, runs the server that `listen` makes for it until SIGTERM or SIGINT, and
-    /// closes the store.
+    /// Takes the ports with `bind`, opens the store, runs the server that `listen` makes of both
+    /// until SIGTERM or SIGINT, and closes the store.
+    ///
+    /// Opening a store can evict, so all that can stop a start belongs in `bind` or before it.
     ///
     /// # Errors
-    /// Those of `listen`, and if the store cannot be opened or closed.
-    pub async fn serve(
+    /// Those of `bind` and `listen`, and if the store cannot be opened or closed.
+    pub async fn serve<Ports>(
         self,
-        listen: impl FnOnce(Stores) -> Result<Server, BoxError>,
+        bind: impl FnOnce() -> std::io::Result<Ports>,
+        listen: impl FnOnce(Ports, Stores) -> Result<Server, BoxError>,
     ) -> Result<(), BoxError> {
         let mut termination = std::pin::pin!(process::termination()?);
+        let ports = bind()?;
         let stores = tokio::select! {
             stores = self.open() => stores?,
             () = &mut termination => return Ok(()),
         };
         let store = stores.store.clone();
         let served = async {
-            let server = listen(stores)?;
+            let server = listen(ports, stores)?;
             termination.await;
             server.drain(DRAIN_LIMIT, DRAIN_SILENCE).await;
             Ok(())
         };
-        // Also after a port was taken, so that the next start is a quick one.
         let (served, closed) = (served.await, store.close().await);
         closed.map_err(|why| format!("cannot close {self}: {}", describe(&why)))?;
         served
     }
 
     async fn open(&self) -> Result<Stores, String> {
-        let open = async |backend: Backend| {
-            let place = place(&backend);
-            let store = backend.open_artifacts().await;
-            store.map_err(|why| format!("cannot open {place}: {}", describe(&why)))
+        let store = match self.backend.clone() {
+            Backend::Disk(disk) => open_disk(disk, self.program, "--max-size").await,
+            other => other.open_artifacts().await,
         };
-        let store = open(self.backend.clone()).await?;
+        let store = store.map_err(|why| cannot_open(&self.backend, &why))?;
+        let storage = self.clone();
         let Some((disk, max_stale)) = self.local.clone() else {
-            return Ok(Stores { store, tiers: None });
+            return Ok(Stores { store, tiers: None, storage });
         };
-        let tiers = Tiered::new(open(Backend::Disk(disk)).await?, store, max_stale);
-        Ok(Stores { store: Arc::new(tiers.clone()), tiers: Some(tiers) })
+        // The copies come last, since opening a directory can evict.
+        let copies = open_disk(disk.clone(), users::COPIES, "--local-size").await;
+        let copies = copies.map_err(|why| cannot_open(&Backend::Disk(disk), &why))?;
+        let tiers = Tiered::new(copies, store, max_stale);
+        Ok(Stores { store: Arc::new(tiers.clone()), tiers: Some(tiers), storage })
     }
+}
+
+/// `size_flag` is what sets its cap.
+async fn open_disk(
+    config: DiskConfig,
+    user: &'static str,
+    size_flag: &str,
+) -> Result<Arc<dyn ArtifactStore>> {
+    let DiskConfig { dir, max_bytes, default_max_bytes, read_only, .. } = config.clone();
+    let shown = dir.display().to_string();
+    let check = move |keys: &[String]| users::check_directory(&dir, keys, user, !read_only);
+    let store = DiskStore::connect_checked(config, check).await?;
+    if let (None, Some(default)) = (max_bytes, default_max_bytes)
+        && let Some(usage) = store.occupancy().await?
+        && let Some(cap) = usage.max_bytes.filter(|&cap| cap > default)
+    {
+        tracing::warn!(
+            "{size_flag} is not set, so the store in {shown}, which takes {} bytes, keeps a cap of \
+             {cap} instead of the default of {default}; set {size_flag} to choose its size",
+            usage.bytes
+        );
+    }
+    Ok(Arc::new(store))
+}
+
+fn cannot_open(backend: &Backend, why: &writeonce::Error) -> String {
+    format!("cannot open {}: {}", place(backend), describe(why))
 }
 
 fn place(backend: &Backend) -> String {

@@ -108,7 +108,7 @@ impl Backend {
             #[cfg(feature = "memory")]
             Self::Memory(config) => Some(config.max_bytes),
             #[cfg(feature = "disk")]
-            Self::Disk(config) => config.max_bytes,
+            Self::Disk(config) => config.max_bytes.or(config.default_max_bytes),
             #[cfg(feature = "s3")]
             Self::S3(config) => config.max_bytes,
             _ => None,
@@ -147,6 +147,18 @@ impl Backend {
                 "the {} backend cannot be limited to {bytes} bytes: {why}",
                 self.name()
             ))),
+        }
+    }
+
+    /// For a server that changes nothing: a store that would evict, tidy or test itself does not.
+    #[doc(hidden)]
+    pub fn set_read_only(&mut self) {
+        match self {
+            #[cfg(feature = "disk")]
+            Self::Disk(config) => config.read_only = true,
+            #[cfg(feature = "s3")]
+            Self::S3(config) => config.read_only = true,
+            _ => {}
         }
     }
 

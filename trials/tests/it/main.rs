@@ -1,10 +1,14 @@
 //! The promises of `docs/reliability.md` that are the same for every server.
 
 mod access;
+mod eviction_at_start;
 mod guards;
 mod htpasswd;
 mod keys;
 mod ordinary_files;
+mod passwords;
 mod requests;
+mod restarts;
 mod server;
+mod store_choice;
 mod stress_servers;

@@ -1,7 +1,7 @@
 //! Where the server listens.
 
 use writeonce::Result;
-use writeonce::config::Address;
+use writeonce::config::{Address, redact};
 
 use crate::source::Source;
 
@@ -11,6 +11,7 @@ const HTTP_PORT: u16 = 9877;
 const METRICS_PORT: u16 = 9998;
 
 /// Each is `None` if it is off.
+#[derive(Clone)]
 pub(crate) struct Addresses {
     pub(crate) nng: Option<Address>,
     pub(crate) http: Option<Address>,
@@ -67,6 +68,7 @@ fn nng(source: &Source) -> Result<Option<Address>> {
         None => Ok(Some(Address::new(EVERY_INTERFACE, NNG_PORT))),
         Some(text) if is_off(&text) => Ok(None),
         Some(text) => parse_url(&text).map(Some).ok_or_else(|| {
+            let text = redact(&text);
             source.settings.error(key, format!("is {text:?}, but must be tcp://HOST:PORT or off"))
         }),
     }

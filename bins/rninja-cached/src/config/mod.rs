@@ -15,7 +15,7 @@ use writeonce_cli::process::{LOG_FORMATS, LogFormat};
 use writeonce_server::listen::Tls;
 
 use self::access::Access;
-use self::addresses::Addresses;
+pub(crate) use self::addresses::Addresses;
 use crate::source::Source;
 
 const DEFAULT_GC_INTERVAL: Duration = Duration::from_secs(3600);
@@ -38,7 +38,7 @@ impl Config {
         let mut rninja = RninjaConfig::default();
         let backend = storage::backend(&mut source, backends, &mut rninja.host)?;
         let local = ["local-dir", "local-size", "max-stale"].map(|flag| source.key(flag));
-        let storage = Storage::read(backend, &source.settings, local)?;
+        let storage = Storage::read(env!("CARGO_PKG_NAME"), backend, &source.settings, local)?;
         let gc_interval = lifetimes(&source, &mut rninja)?;
         limits(&source, &mut rninja)?;
         let Source { settings, .. } = &source;

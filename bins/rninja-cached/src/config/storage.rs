@@ -2,16 +2,20 @@
 
 use std::path::PathBuf;
 
+use writeonce::config::expand_home;
 use writeonce::disk::DiskConfig;
 use writeonce::rninja::Host;
-use writeonce::{Backend, Backends, Result};
+use writeonce::{Backend, Backends, Error, Result};
+use writeonce_cli::Storage;
 
+use crate::flags;
 use crate::source::Source;
 
 /// The disk backend needs a directory of its own, and `--storage` may hold upstream's files.
 const OWN_DIRECTORY: &str = "writeonce";
 /// What upstream calls its disk backend.
 const FILESYSTEM: &str = "filesystem";
+const NEEDS_A_URL: &str = "must be filesystem, or a URL such as redis://host or s3://bucket";
 
 /// Also describes the backend in `host`.
 pub(super) fn backend(
@@ -20,11 +24,15 @@ pub(super) fn backend(
     host: &mut Host,
 ) -> Result<Backend> {
     let (settings, key) = (&source.settings, source.key("backend"));
-    let dir = settings.path(source.key("storage"))?;
+    let dir = Storage::directory(settings, source.key("storage"))?;
     let url = settings.secret(key)?;
-    let url = url.filter(|url| !url.expose().trim().eq_ignore_ascii_case(FILESYSTEM));
+    if url.is_none() && !source.is_flag("storage") {
+        refuse_ignored_variable(source, "RNINJA_SERVER_BACKEND")?;
+    }
+    let url = url.filter(|url| !is_filesystem(url.expose()));
     let Some(url) = url else {
-        let dir = dir.unwrap_or_else(|| default_dir(source));
+        refuse_bucket(source)?;
+        let dir = dir.map_or_else(|| default_dir(source), Ok)?;
         if dir.join("index").is_dir() && dir.join("blobs").is_dir() {
             let dir = dir.display();
             source.warnings.push(format!("upstream's index and blobs in {dir} are not read"));
@@ -34,12 +42,15 @@ pub(super) fn backend(
     };
     let backend =
         if url.expose().contains("://") { settings.backend(key, backends)? } else { None };
-    let no_url = || settings.error(key, "must be filesystem, or a URL such as redis://host");
-    let backend = backend.ok_or_else(no_url)?;
+    let backend = backend.ok_or_else(|| settings.error(key, NEEDS_A_URL))?;
     (host.backend, host.path) = match &backend {
         Backend::Disk(disk) => (FILESYSTEM.into(), Some(disk.dir.display().to_string())),
         other => (other.name().into(), None),
     };
+    if source.is_flag("storage") && !source.is_flag("backend") {
+        let problem = "would make --storage be ignored; add --backend filesystem to use that";
+        return Err(settings.error(key, problem));
+    }
     if dir.is_some() {
         let unused = settings.error(source.key("storage"), "is ignored, since a backend is set");
         source.warnings.push(unused.to_string());
@@ -47,8 +58,48 @@ pub(super) fn backend(
     Ok(backend)
 }
 
-fn default_dir(source: &Source) -> PathBuf {
-    let in_home = || Some(source.directory("HOME")?.join(".local/share"));
-    let data = source.directory("XDG_DATA_HOME").or_else(in_home);
-    data.unwrap_or_else(|| "/var/cache".into()).join("rninja-cached")
+fn is_filesystem(backend: &str) -> bool {
+    backend.trim().eq_ignore_ascii_case(FILESYSTEM)
+}
+
+/// For a setting that nothing gives. Its variable can then only be set beside a file, which takes
+/// the place of the variables.
+fn refuse_ignored_variable(source: &Source, variable: &str) -> Result<()> {
+    match source.directory(variable) {
+        Some(value) if !value.to_str().is_some_and(is_filesystem) => Err(Error::Config(format!(
+            "{variable} would be ignored, since --config is given; write \"${{{variable}}}\" in \
+             the file, or unset it"
+        ))),
+        _ => Ok(()),
+    }
+}
+
+/// The settings of a bucket must not leave a server on its disk.
+fn refuse_bucket(source: &Source) -> Result<()> {
+    let is_overridden = source.is_flag("backend") || source.is_flag("storage");
+    if source.settings.mentions("storage.s3") && !is_overridden {
+        let problem = "is not read; write storage.backend = \"s3://bucket?region=...\" instead";
+        return Err(source.settings.error("storage.s3", problem));
+    }
+    Ok(())
+}
+
+fn default_dir(source: &Source) -> Result<PathBuf> {
+    refuse_ignored_variable(source, "RNINJA_SERVER_STORAGE")?;
+    let known = source.settings.known_keys();
+    let settings = flags::settings().filter(|it| ["backend", "storage"].contains(&it.flag));
+    let keys = settings.flat_map(|setting| setting.keys.iter().copied().chain([setting.flag]));
+    // Only the file's keys are in use, or only the variables.
+    let keys: Vec<_> = keys.filter(|key| known.iter().any(|known| known == key)).collect();
+    Storage::refuse_blank(&source.settings, &keys)?;
+
+    let folder = |variable| {
+        let folder = source.directory(variable).map(expand_home).transpose();
+        folder.map_err(|why| Error::Config(format!("{variable} is unusable: {why}")))
+    };
+    let data = match folder("XDG_DATA_HOME")? {
+        Some(data) => data,
+        None => folder("HOME")?.map_or("/var/cache".into(), |home| home.join(".local/share")),
+    };
+    Ok(data.join("rninja-cached"))
 }

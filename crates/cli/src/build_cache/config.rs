@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::process::{LOG_FORMATS, LOG_LEVELS, LevelFilter, LogFormat};
 use crate::settings::Settings;
-use writeonce::config::Address;
+use writeonce::config::{Address, redact};
 use writeonce::disk::DiskConfig;
 use writeonce::{Backend, Backends, Result, Ttl, WriteMode};
 use writeonce_server::http::Tokens;
@@ -55,14 +55,18 @@ pub struct Config {
 impl Config {
     pub(super) fn read<P: Program>(settings: &Settings, backends: &Backends) -> Result<Self> {
         let listen = settings.listen_address("listen", DEFAULT_PORT)?;
-        let backend = backend(settings, backends, P::NAME)?;
-        let storage = Storage::read(backend, settings, ["local_dir", "local_size", "max_stale"])?;
+        let is_on = |key| settings.bool(key).map(Option::unwrap_or_default);
+        let read_only = is_on("read_only")?;
+        let mut backend = backend(settings, backends, P::NAME)?;
+        if read_only {
+            backend.set_read_only();
+        }
+        let local_keys = ["local_dir", "local_size", "max_stale"];
+        let storage = Storage::read(P::NAME, backend, settings, local_keys)?;
         let mut limits = storage.limits();
         if let Some(most) = settings.integer("max_connections", 1..=10_000_000)? {
             limits.max_connections = most;
         }
-        let is_on = |key| settings.bool(key).map(Option::unwrap_or_default);
-        let read_only = is_on("read_only")?;
         let gc_interval =
             match settings.string("gc_interval")?.map(|it| it.to_lowercase()).as_deref() {
                 // YAML reads a bare `off` as a switch.
@@ -115,48 +119,72 @@ impl Config {
 }
 
 fn backend(settings: &Settings, backends: &Backends, name: &str) -> Result<Backend> {
-    let is_beaten = |key, by| settings.is_flag(by) && !settings.is_flag(key);
-    let url = match is_beaten("backend", "dir") {
-        true => settings.secret("backend").map(|_| None)?,
-        false => settings.backend("backend", backends)?,
-    };
-    let dir = settings.path("dir")?.filter(|_| !is_beaten("dir", "backend"));
-    let mut backend = match (url, dir) {
-        (Some(_), Some(_)) => {
-            let problem = "cannot go with a backend URL; --local-dir keeps copies in front of one";
-            return Err(settings.error("dir", problem));
-        }
-        (Some(backend), None) => backend,
-        (None, dir) => {
-            let no_home = || settings.error("dir", "must be set, since HOME is not");
-            Backend::Disk(DiskConfig::new(dir.or_else(|| default_dir(name)).ok_or_else(no_home)?))
-        }
-    };
+    let mut backend = chosen_backend(settings, backends, name)?;
+    let size = settings.size("max_size")?;
+    // The memory backend has a size even if its URL gives none.
+    let url_has_size = settings.string("backend")?.is_some_and(|url| url.contains("max_bytes"));
+    if url_has_size && size.zip(backend.max_bytes()).is_some_and(|(size, other)| size != other) {
+        settings.warn(settings.error("max_size", "overrides max_bytes in the backend's URL"));
+    }
     let fsync = settings.bool("fsync")?.unwrap_or(false);
     match &mut backend {
         Backend::Disk(disk) => {
             disk.fsync |= fsync;
-            disk.max_bytes.get_or_insert(DEFAULT_DISK_BYTES);
+            disk.default_max_bytes = Some(DEFAULT_DISK_BYTES);
         }
         _ if fsync => return Err(settings.error("fsync", "is only for the disk backend")),
         _ => {}
     }
-    match settings.size("max_size")? {
+    match size {
         Some(bytes) => (backend.with_max_bytes(bytes))
             .map_err(|why| settings.error("max_size", format!("is unusable: {why}"))),
         None => Ok(backend),
     }
 }
 
-fn default_dir(program: &str) -> Option<PathBuf> {
-    // The XDG specification has a relative path ignored.
-    let absolute = |name| std::env::var_os(name).map(PathBuf::from).filter(|dir| dir.is_absolute());
-    let cache = absolute("XDG_CACHE_HOME").or_else(|| Some(absolute("HOME")?.join(".cache")))?;
-    Some(cache.join(program))
+fn chosen_backend(settings: &Settings, backends: &Backends, name: &str) -> Result<Backend> {
+    let is_beaten = |key: &str, by: &str| -> Result<bool> {
+        let is_beaten = settings.is_flag(by) && !settings.is_flag(key);
+        if is_beaten && settings.non_empty(key)?.is_some() {
+            settings.warn(settings.error(key, format!("is ignored, since --{by} is given")));
+        }
+        Ok(is_beaten)
+    };
+    let url = match is_beaten("backend", "dir")? {
+        true => None,
+        false => settings.backend("backend", backends)?,
+    };
+    let dir =
+        if is_beaten("dir", "backend")? { None } else { Storage::directory(settings, "dir")? };
+    match (url, dir) {
+        (Some(_), Some(_)) => {
+            let problem = "cannot go with a backend URL; --local-dir keeps copies in front of one";
+            Err(settings.error("dir", problem))
+        }
+        (Some(backend), None) => Ok(backend),
+        (None, Some(dir)) => Ok(Backend::Disk(DiskConfig::new(dir))),
+        (None, None) => {
+            Storage::refuse_blank(settings, &["backend", "dir"])?;
+            Ok(Backend::Disk(DiskConfig::new(cache_folder(settings)?.join(name))))
+        }
+    }
+}
+
+/// The XDG specification has an empty or a relative path ignored.
+fn cache_folder(settings: &Settings) -> Result<PathBuf> {
+    let path = |name| std::env::var_os(name).filter(|dir| !dir.is_empty()).map(PathBuf::from);
+    match path("XDG_CACHE_HOME") {
+        Some(folder) if folder.is_absolute() => return Ok(folder),
+        Some(_) => settings.warn("XDG_CACHE_HOME is ignored, since it is not an absolute path"),
+        None => {}
+    }
+    let home = path("HOME").filter(|home| home.is_absolute());
+    Ok(home.ok_or_else(|| settings.error("dir", "must be set, since HOME is not"))?.join(".cache"))
 }
 
 fn path_prefix(settings: &Settings) -> Result<String> {
     let given = settings.string("path_prefix")?.unwrap_or_default();
+    let shown = redact(&given);
     let plain = |c: char| c.is_ascii_alphanumeric() || "-._~".contains(c);
     // A client would escape or resolve anything else, and then never match.
     let segment = |segment: &str| match segment {
@@ -165,7 +193,7 @@ fn path_prefix(settings: &Settings) -> Result<String> {
         }
         _ => Err(settings.error(
             "path_prefix",
-            format!("is {given:?}, but must be a path of letters, digits and -._~, such as /cache"),
+            format!("is {shown:?}, but must be a path of letters, digits and -._~, such as /cache"),
         )),
     };
     given.split('/').filter(|segment| !segment.is_empty()).map(segment).collect()

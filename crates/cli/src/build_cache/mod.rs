@@ -60,5 +60,6 @@ async fn run<P: Program>(flags: Flags, backends: &Backends) -> Result<(), BoxErr
     }
     process::init_log(&P::NAME.replace('-', "_"), config.log_level, config.log_format);
     config.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-    config.storage.clone().serve(|stores| serve::listen::<P>(config, &stores)).await
+    let listen = |ports, stores| serve::listen::<P>(&config, ports, &stores);
+    config.storage.clone().serve(|| serve::Ports::bind(&config), listen).await
 }
