@@ -47,10 +47,11 @@ impl Backends {
     /// backend's `from_url` documents its form.
     ///
     /// # Errors
-    /// [`Error::Config`](crate::Error::Config) for a malformed URL, an unknown scheme or option, or
-    /// a backend whose feature is off.
+    /// [`Error::Config`](crate::Error::Config) for a malformed URL, an unknown scheme or option, an
+    /// option that cancels another, or a backend whose feature is off.
     pub fn read(&self, url: &str) -> Result<Backend> {
         let url: StoreUrl = url.parse()?;
+        url.refuse_overridden_options()?;
         let family = url.scheme().split('+').next().unwrap_or_default();
         let is_meant =
             |scheme: &str| [family, url.scheme()].iter().any(|it| it.eq_ignore_ascii_case(scheme));
@@ -136,6 +137,12 @@ mod tests {
             let names_the_scheme = message.contains("scheme") || message.contains("alone or with");
             assert!(names_the_scheme || !is_built, "{message}");
         }
+    }
+
+    #[test]
+    fn a_repeated_option_is_refused() {
+        let refusal = Backend::from_url("memory://?max_bytes=1G&max_bytes=1M").unwrap_err();
+        assert!(refusal.to_string().contains("given twice"), "{refusal}");
     }
 
     #[test]

@@ -158,6 +158,25 @@ impl StoreUrl {
         &self.scheme
     }
 
+    /// For a URL that an operator wrote. One that a program puts together may override an option.
+    ///
+    /// # Errors
+    /// [`Error::Config`] if one option would cancel another.
+    #[doc(hidden)]
+    pub fn refuse_overridden_options(&self) -> Result<()> {
+        let value_of = |name: &str| {
+            self.options.iter().find(|option| option.name == name).map(|option| &*option.value)
+        };
+        if let Some(repeated) = self.options.iter().find(|it| value_of(&it.name) != Some(&it.value))
+        {
+            return Err(self.error(format!("option {} is given twice; keep one", repeated.label)));
+        }
+        if value_of("ca_file").is_some() && value_of("insecure_skip_verify") == Some("true") {
+            return Err(self.error("ca_file has no effect with insecure_skip_verify; keep one"));
+        }
+        Ok(())
+    }
+
     /// Takes the user name.
     pub fn take_user(&mut self) -> Option<String> {
         self.user.take()
@@ -214,10 +233,11 @@ impl StoreUrl {
         expand_home(path).map(Some).map_err(|why| self.error(why))
     }
 
-    /// Takes an option of any type that parses. A bare `?name` means `true`.
+    /// Takes an option of any type that parses. The last of a repeated option counts. A bare
+    /// `?name` means `true`.
     ///
     /// # Errors
-    /// [`Error::Config`] if it does not parse, or is given twice.
+    /// [`Error::Config`] if it does not parse.
     pub fn take<T: FromStr<Err: Display>>(&mut self, name: &'static str) -> Result<Option<T>> {
         self.take_with(name, |text| text.parse().map_err(|why| format!("{text:?}: {why}")))
     }
@@ -243,7 +263,7 @@ impl StoreUrl {
     /// is the home directory.
     ///
     /// # Errors
-    /// [`Error::Config`] if one does not parse, or contradicts another.
+    /// [`Error::Config`] if one does not parse, or `tls=false` contradicts the rest.
     pub fn take_tls(&mut self, by_scheme: bool) -> Result<Option<ClientTls>> {
         let tls = ClientTls {
             ca_file: self.take_with("ca_file", |path| expand_home(path))?,
@@ -251,9 +271,6 @@ impl StoreUrl {
             key_file: self.take_with("key_file", |path| expand_home(path))?,
             insecure_skip_verify: self.take("insecure_skip_verify")?.unwrap_or(false),
         };
-        if tls.insecure_skip_verify && tls.ca_file.is_some() {
-            return Err(self.error("ca_file has no effect with insecure_skip_verify; remove one"));
-        }
         let implied = by_scheme || tls != ClientTls::default();
         match self.take("tls")? {
             Some(false) if implied => Err(self.error("tls=false contradicts the rest of the URL")),
@@ -267,13 +284,9 @@ impl StoreUrl {
         parse: impl Fn(&str) -> Result<T, E>,
     ) -> Result<Option<T>> {
         self.known_options.push(name);
-        let given: Vec<_> = self.options.extract_if(.., |option| option.name == name).collect();
-        let text = match &given[..] {
-            [] => return Ok(None),
-            [option] => &option.value,
-            _ => return Err(self.error(format!("option {name} is given more than once"))),
-        };
-        parse(text).map(Some).map_err(|why| {
+        let last = self.options.extract_if(.., |option| option.name == name).last();
+        let Some(UrlOption { value: text, .. }) = last else { return Ok(None) };
+        parse(&text).map(Some).map_err(|why| {
             // A parser quotes its input, so it is asked for its rule about a stand-in.
             let is_quotable = text.chars().all(is_name_character) && !names_a_secret(name);
             let why = if is_quotable { Some(why) } else { parse(HIDDEN).err() };
@@ -337,7 +350,7 @@ mod tests {
 
     #[test]
     fn parts_are_percent_decoded() {
-        let mut url = url("DB://:p%2F+@w@%2Frun%2Fa.sock,b/x%20y?Size=1k");
+        let mut url = url("DB://:p%2F+@w@%2Frun%2Fa.sock,b/x%20y?Size=2k&size=1k");
         assert_eq!(url.scheme(), "db");
         assert_eq!(url.take_user(), None);
         assert_eq!(url.take_password().unwrap().expose(), "p/+@w");
@@ -370,9 +383,16 @@ mod tests {
     }
 
     #[test]
-    fn a_repeated_option_is_refused() {
-        let message = url("db://?size=1k&Size=2k").take_size("size").unwrap_err().to_string();
-        assert_eq!(message, "db://: option size is given more than once");
+    fn an_option_that_another_cancels_can_be_refused() {
+        let refusal = |text| url(text).refuse_overridden_options().unwrap_err().to_string();
+        assert_eq!(
+            refusal("db://?size=1k&Size=2k"),
+            r#"db://: option "size" is given twice; keep one"#
+        );
+        assert!(refusal("db://?ca_file=/ca.pem&insecure_skip_verify").contains("has no effect"));
+        url("db://?ca_file=/ca.pem&insecure_skip_verify=false")
+            .refuse_overridden_options()
+            .unwrap();
     }
 
     #[test]
@@ -405,11 +425,6 @@ mod tests {
         let tls = url("db://h?ca_file=~/ca.pem").take_tls(false).unwrap().unwrap();
         assert_eq!(tls.ca_file, Some(home.join("ca.pem")));
         assert!(url("db://h?ca_file=~other/ca.pem").take_tls(false).is_err());
-    }
-
-    #[test]
-    fn an_authority_that_would_not_be_consulted_is_refused() {
-        assert!(url("db://h?ca_file=/ca.pem&insecure_skip_verify").take_tls(false).is_err());
     }
 
     #[test]

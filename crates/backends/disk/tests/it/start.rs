@@ -108,7 +108,6 @@ fn urls() {
         ("disk://var/cache", "absolute path"),
         ("disk:///~/cache", "two slashes"),
         ("disk://~other/cache", "absolute path"),
-        ("disk:///c?max_bytes=1G&max_bytes=2G", "more than once"),
         ("disk:///c?max_bytes=0", "at least 64K"),
         ("disk:///c?fsync=maybe", "fsync"),
         ("disk:///c?max_size=1G", "max_size"),
