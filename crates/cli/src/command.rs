@@ -1,5 +1,7 @@
 //! What every server's command line has.
 
+mod environment;
+
 use std::ffi::OsString;
 use std::fmt::Display;
 use std::io::Write;
@@ -10,8 +12,9 @@ use clap_complete::Shell;
 use writeonce::config::redact;
 
 /// Reads `arguments` for `command`, to which it adds `--completions`. Exits with a message if they
-/// are wrong, or ask for help or completions.
+/// are wrong, or ask for help or completions. Call it first, since it may start the program over.
 pub fn parse(command: Command, arguments: impl IntoIterator<Item = OsString>) -> ArgMatches {
+    environment::drop_empty_cert_file();
     let completions = Arg::new("completions").long("completions").value_name("SHELL");
     let completions = completions.value_parser(value_parser!(Shell));
     let mut command = command.arg(completions.help("Print the script that completes these flags"));

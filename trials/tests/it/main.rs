@@ -1,6 +1,7 @@
 //! The promises of `docs/reliability.md` that are the same for every server.
 
 mod access;
+mod empty_variables;
 mod eviction_at_start;
 mod guards;
 mod htpasswd;
