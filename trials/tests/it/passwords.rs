@@ -137,7 +137,9 @@ fn no_server_shows_one_whichever_flag_is_given_the_url() {
         for url in &urls {
             assert_refused(kind, &[url]);
             assert_refused(kind, &[&format!("--backend {url}")]);
-            assert_refused(kind, &["--tokens-file", url]);
+            for flag in ["--tokens-file", "--metrics", "--max-size", "--config"] {
+                assert_refused(kind, &[flag, url]);
+            }
         }
     }
 }

@@ -39,6 +39,20 @@ fn an_emptied_store_setting_stops_the_start() {
 }
 
 #[test]
+fn a_misspelt_variable_for_the_store_stops_the_start() {
+    let folder = Folder::new();
+    for (kind, variable) in [
+        (Kind::Buck, "BUCK_CACHE_BAKEND"),
+        (Kind::Build, "BUILD_CACHE_DIRS"),
+        (Kind::Rninja, "RNINJA_SERVER_BACKEN"),
+        (Kind::Rninja, "RNINJA_SERVER_STORAGE_BACKEND"),
+    ] {
+        folder.spawn(kind, &[(variable, "memory://")], &[]).fails_with(variable);
+    }
+    assert_made_nothing(&folder);
+}
+
+#[test]
 fn an_empty_variable_does_no_harm_where_the_store_is_named() {
     let folder = Folder::new();
     folder
@@ -72,7 +86,10 @@ fn rninja_ignores_no_setting_that_names_another_store() {
         ("", "RNINJA_SERVER_BACKEND", "-v", "RNINJA_SERVER_BACKEND would be ignored"),
         ("storage_dir = 'store'", "RNINJA_SERVER_BACKEND", "-v", "would be ignored"),
         ("", "RNINJA_SERVER_STORAGE", "-v", "RNINJA_SERVER_STORAGE would be ignored"),
-        ("[storage.s3]\nbucket = 'builds'", "OTHER", "-v", "storage.s3 is not read"),
+        ("[storage.s3]\nbucket = 'builds'", "OTHER", "-v", "storage.s3.bucket"),
+        ("storage.type = 's3'", "OTHER", "-v", "storage.type"),
+        ("backend = 's3://builds'", "OTHER", "-v", "backend"),
+        ("storage_dri = 'store'", "OTHER", "-v", "storage_dri"),
         ("storage.backend = 'memory://'", "OTHER", "--storage=store", "--storage be ignored"),
     ] {
         folder.write("c.toml", text);

@@ -24,14 +24,17 @@ pub(super) fn backend(
     host: &mut Host,
 ) -> Result<Backend> {
     let (settings, key) = (&source.settings, source.key("backend"));
+    // `storage` is also a section of the file, in which not every key chooses the store.
+    settings.guard_spelling(&store_keys().filter(|&key| key != "storage").collect::<Vec<_>>());
     let dir = Storage::directory(settings, source.key("storage"))?;
     let url = settings.secret(key)?;
     if url.is_none() && !source.is_flag("storage") {
         refuse_ignored_variable(source, "RNINJA_SERVER_BACKEND")?;
+        // An unknown key there, such as one of a bucket, must not leave the server on its disk.
+        settings.guard_spelling(&["storage"]);
     }
     let url = url.filter(|url| !is_filesystem(url.expose()));
     let Some(url) = url else {
-        refuse_bucket(source)?;
         let dir = dir.map_or_else(|| default_dir(source), Ok)?;
         if dir.join("index").is_dir() && dir.join("blobs").is_dir() {
             let dir = dir.display();
@@ -58,6 +61,12 @@ pub(super) fn backend(
     Ok(backend)
 }
 
+/// The keys of the file that choose the store, and those of the variables.
+fn store_keys() -> impl Iterator<Item = &'static str> {
+    let settings = flags::settings().filter(|it| ["backend", "storage"].contains(&it.flag));
+    settings.flat_map(|setting| setting.keys.iter().copied().chain([setting.flag]))
+}
+
 fn is_filesystem(backend: &str) -> bool {
     backend.trim().eq_ignore_ascii_case(FILESYSTEM)
 }
@@ -74,23 +83,11 @@ fn refuse_ignored_variable(source: &Source, variable: &str) -> Result<()> {
     }
 }
 
-/// The settings of a bucket must not leave a server on its disk.
-fn refuse_bucket(source: &Source) -> Result<()> {
-    let is_overridden = source.is_flag("backend") || source.is_flag("storage");
-    if source.settings.mentions("storage.s3") && !is_overridden {
-        let problem = "is not read; write storage.backend = \"s3://bucket?region=...\" instead";
-        return Err(source.settings.error("storage.s3", problem));
-    }
-    Ok(())
-}
-
 fn default_dir(source: &Source) -> Result<PathBuf> {
     refuse_ignored_variable(source, "RNINJA_SERVER_STORAGE")?;
     let known = source.settings.known_keys();
-    let settings = flags::settings().filter(|it| ["backend", "storage"].contains(&it.flag));
-    let keys = settings.flat_map(|setting| setting.keys.iter().copied().chain([setting.flag]));
     // Only the file's keys are in use, or only the variables.
-    let keys: Vec<_> = keys.filter(|key| known.iter().any(|known| known == key)).collect();
+    let keys: Vec<_> = store_keys().filter(|key| known.iter().any(|known| known == key)).collect();
     Storage::refuse_blank(&source.settings, &keys)?;
 
     let folder = |variable| {

@@ -143,6 +143,7 @@ fn backend(settings: &Settings, backends: &Backends, name: &str) -> Result<Backe
 }
 
 fn chosen_backend(settings: &Settings, backends: &Backends, name: &str) -> Result<Backend> {
+    settings.guard_spelling(&["backend", "dir"]);
     let is_beaten = |key: &str, by: &str| -> Result<bool> {
         let is_beaten = settings.is_flag(by) && !settings.is_flag(key);
         if is_beaten && settings.non_empty(key)?.is_some() {
