@@ -36,15 +36,17 @@ pub fn parse(command: Command, arguments: impl IntoIterator<Item = OsString>) ->
 
 /// clap quotes an unknown flag and a value that it refuses, and either may be a URL.
 fn without_logins(mut error: clap::Error) -> clap::Error {
-    for kind in [ContextKind::InvalidArg, ContextKind::InvalidValue] {
-        if let Some(ContextValue::String(text)) = error.get(kind)
-            && let shown = redact(text)
-            && shown != *text
-        {
-            error.insert(kind, ContextValue::String(shown));
-            // The tip quotes it again.
-            error.remove(ContextKind::Suggested);
-        }
+    let quoted = match error.kind() {
+        ErrorKind::UnknownArgument => ContextKind::InvalidArg,
+        _ => ContextKind::InvalidValue,
+    };
+    if let Some(ContextValue::String(text)) = error.get(quoted)
+        && let shown = redact(text)
+        && shown != *text
+    {
+        error.insert(quoted, ContextValue::String(shown));
+        // The tip quotes it again.
+        error.remove(ContextKind::Suggested);
     }
     error
 }

@@ -56,6 +56,7 @@ fn a_bad_setting_stops_the_start_and_is_named() {
         (&["--dir", "x", "--backend", "memory://"], "--dir cannot go with"),
         (&["--backend", "mysql://u:hunter2@h"], "unknown scheme"),
         (&["--backend", "memory://", "--fsync"], "--fsync is only for the disk"),
+        (&["--listen"], "a value is required for '--listen <HOST:PORT>'"),
         (&["--tokens", ""], "a value is required for '--tokens"),
         (&["--tokens", "a,", "hunter2"], "belongs to no flag"),
         (&["--tokens", " , "], "--tokens holds no token"),

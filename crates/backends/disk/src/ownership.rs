@@ -34,6 +34,9 @@ pub(crate) fn take_root(path: &Path, fsync: bool) -> Result<File> {
 }
 
 fn make_root(path: &Path, fsync: bool) -> io::Result<()> {
+    if path.to_string_lossy().contains("://") && !path.exists() {
+        return Err(io::Error::other("it is a URL, not a directory"));
+    }
     let path = std::path::absolute(path)?;
     let missing = path.ancestors().take_while(|it| !it.exists()).count();
     // Whoever removes such a folder with `rm -r ~` loses the home directory.

@@ -36,6 +36,18 @@ async fn a_foreign_directory_is_refused() {
 }
 
 #[tokio::test]
+async fn no_directory_is_made_for_a_tilde_or_a_url() {
+    let site = Site::new();
+    for (path, why) in [("~/cache", "a folder named ~"), ("redis://u:hunter2@h", "it is a URL")] {
+        let config = DiskConfig::new(site.dir.path().join(path));
+        let message = DiskStore::connect(config).await.unwrap_err().to_string();
+        assert!(message.contains(why), "{message}");
+        assert!(!message.contains("hunter2"), "{message}");
+    }
+    assert_eq!(walk(site.dir.path()), [site.dir.path()]);
+}
+
+#[tokio::test]
 async fn a_newer_format_beside_ours_is_refused() {
     let site = Site::new();
     save(&site.open().await, &["k"], &data(1, 10)).await;
