@@ -4,6 +4,8 @@ mod artifacts;
 #[cfg(feature = "host")]
 mod exporter;
 #[cfg(feature = "host")]
+mod go_bounds;
+#[cfg(feature = "host")]
 mod process;
 #[cfg(feature = "host")]
 mod usage;
