@@ -7,10 +7,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::limits::open_files;
 use super::lobby::{Guest, Lobby};
+use super::slot::{Slot, Slots};
 use super::{ConnectionCounters, Listener, Stopping, Stream};
 use crate::Throttle;
 
@@ -24,6 +24,8 @@ pub(super) struct Arrival {
     pub(super) stopping: Stopping,
     /// Set if it is past the limit.
     pub(super) guest: Option<Guest>,
+    /// Set if it is within the limit.
+    pub(super) slot: Option<Arc<Slot>>,
 }
 
 /// What becomes of a connection past the limit.
@@ -47,7 +49,7 @@ pub(super) async fn accept<F, G, L>(
     L: Future<Output = ()> + Send + 'static,
 {
     let Listener { socket, limits, counters, .. } = listener;
-    let places = Arc::new(Semaphore::new(limits.max_connections.min(Semaphore::MAX_PERMITS)));
+    let slots = Slots::new(limits.max_connections);
     let (mut lobby, log, last_descriptor) =
         (Lobby::new(), Throttle::default(), open_files() / 8 * 7);
     loop {
@@ -61,6 +63,7 @@ pub(super) async fn accept<F, G, L>(
                 counters.accept_errors.inc();
                 log.error("cannot accept a connection", &error);
                 lobby.dismiss_oldest();
+                slots.close_idle();
                 tokio::time::sleep(PAUSE_AFTER_FAILED_ACCEPT).await;
                 continue;
             }
@@ -70,12 +73,16 @@ pub(super) async fn accept<F, G, L>(
         let has_files = u64::from(client.as_raw_fd().unsigned_abs()) < last_descriptor;
         let arrival = |client| {
             let stream = Stream::new(client, limits.silence_timeout, stopping.progress());
-            Arrival { stream, address, stopping: stopping.clone(), guest: None }
+            Arrival { stream, address, stopping: stopping.clone(), guest: None, slot: None }
         };
-        if has_files && let Ok(place) = places.clone().try_acquire_owned() {
-            let open = Open::new(&counters, place);
-            tokio::spawn(serve(arrival(client)).map(|()| drop(open)));
+        if has_files && let Some(slot) = slots.take().map(Arc::new) {
+            let open = Open::new(&counters, slot.clone());
+            let arrival = Arrival { slot: Some(slot), ..arrival(client) };
+            tokio::spawn(serve(arrival).map(|()| drop(open)));
             continue;
+        }
+        if !has_files {
+            slots.close_idle();
         }
         counters.accept_errors.inc();
         let cause = match has_files {
@@ -95,13 +102,13 @@ pub(super) async fn accept<F, G, L>(
 /// A connection's place under the limit and in the counters, given back however its task ends.
 struct Open {
     closed: prometheus::IntCounter,
-    _place: OwnedSemaphorePermit,
+    _slot: Arc<Slot>,
 }
 
 impl Open {
-    fn new(counters: &ConnectionCounters, place: OwnedSemaphorePermit) -> Self {
+    fn new(counters: &ConnectionCounters, slot: Arc<Slot>) -> Self {
         counters.opened.inc();
-        Self { closed: counters.closed.clone(), _place: place }
+        Self { closed: counters.closed.clone(), _slot: slot }
     }
 }
 

@@ -107,6 +107,16 @@ impl Account {
         self.settle(&mut ledger, true);
     }
 
+    /// The bytes read since the last reply.
+    pub(super) fn received(&self) -> usize {
+        self.ledger.lock().received
+    }
+
+    /// Whether a reply waits for the client to take it.
+    pub(super) fn is_blocked(&self) -> bool {
+        self.ledger.lock().blocked > 0
+    }
+
     /// Whether it holds any of the budget.
     pub(super) fn is_charged(&self) -> bool {
         self.ledger.lock().charged > 0

@@ -36,7 +36,7 @@ pub(super) fn busy(why: &str) -> Response {
     reply::error(StatusCode::SERVICE_UNAVAILABLE, why)
 }
 
-/// Makes `response` its connection's last, since the server is overloaded or stopping.
+/// Makes `response` its connection's last.
 pub(super) fn send_away(response: &mut Response) {
     if response.status() == StatusCode::SERVICE_UNAVAILABLE {
         response.headers_mut().insert(RETRY_AFTER, HeaderValue::from_static("1"));

@@ -1,5 +1,6 @@
 //! HTTP/1.1 on a listener.
 
+use std::cell::Cell;
 use std::convert::Infallible;
 use std::future::poll_fn;
 use std::net::SocketAddr;
@@ -22,8 +23,10 @@ use super::account::{Account, Appetite};
 use super::budget::Budget;
 use super::counters::Replies;
 use super::gate::{self, Bar, SHORT_OF_MEMORY, TOO_MANY_CONNECTIONS};
+use super::idle::IdleTimer;
 use super::lobby::{Guest, SILENCE_IN_LOBBY};
 use super::server::LAST_CALL;
+use super::slot::Slot;
 use super::{Limits, Listener, Metered, Server, Stopping, TimedBody};
 use crate::http::{Peer, Response};
 
@@ -60,11 +63,11 @@ impl Server {
     pub fn serve_http(&self, listener: Listener, service: impl HttpService) {
         let host = |bar| {
             let (terms, service) = (self.terms(&listener, bar), service.clone());
-            move |Arrival { stream, address, stopping, guest }| {
+            move |Arrival { stream, address, stopping, guest, slot }| {
                 converse(
                     stream,
                     address,
-                    Terms { guest, ..terms.clone() },
+                    Terms { guest, slot, ..terms.clone() },
                     service.clone(),
                     stopping,
                 )
@@ -84,6 +87,7 @@ impl Server {
             limits,
             bar,
             guest: None,
+            slot: None,
             health_paths: listener.health_paths.clone(),
             budget: self.budget.clone(),
             replies: listener.counters.replies.clone(),
@@ -98,6 +102,7 @@ pub(super) struct Terms {
     pub(super) limits: Limits,
     pub(super) bar: Option<Bar>,
     pub(super) guest: Option<Guest>,
+    pub(super) slot: Option<Arc<Slot>>,
     health_paths: Arc<[String]>,
     budget: Arc<Budget>,
     replies: Option<Arc<Replies>>,
@@ -107,6 +112,23 @@ pub(super) struct Terms {
 impl Terms {
     fn buffer_bytes(&self) -> usize {
         BUFFER_BYTES.max(self.limits.max_head_bytes)
+    }
+
+    fn idle_timer(&self, account: &Arc<Account>) -> Option<IdleTimer> {
+        Some(IdleTimer {
+            idle_timeout: self.limits.idle_timeout?,
+            head_timeout: self.limits.head_timeout,
+            account: account.clone(),
+            slot: self.slot.clone()?,
+        })
+    }
+
+    /// Keeps the connection's slot for its request of this `number`, which has just arrived, and
+    /// tells whether another may follow.
+    fn keeps_alive_after(&self, number: u64) -> bool {
+        let on_offer = self.slot.as_ref().filter(|_| self.limits.idle_timeout.is_some());
+        on_offer.is_none_or(|slot| slot.reclaim())
+            && self.limits.max_requests.is_none_or(|most| number < most.get())
     }
 
     fn prepare(&self, request: Request<Incoming>, account: &Arc<Account>) -> Request<TimedBody> {
@@ -168,7 +190,10 @@ async fn exchange(
     stopping: &Stopping,
 ) -> hyper::Result<()> {
     let peer = terms.tells_peers.then(|| Peer::new(address));
+    let requests = Cell::new(0);
     let service = hyper::service::service_fn(move |request: Request<_>| {
+        requests.set(requests.get() + 1);
+        let keeps_alive = terms.keeps_alive_after(requests.get());
         let mut request = terms.prepare(request, account);
         if let Some(peer) = &peer {
             request.extensions_mut().insert(peer.clone());
@@ -185,15 +210,19 @@ async fn exchange(
                 }
             };
             let mut response = terms.finish(response, is_head, account);
-            if stopping.now() {
+            if !keeps_alive || stopping.now() {
                 gate::send_away(&mut response);
             }
             Ok::<_, Infallible>(response)
         }
     });
+    let mut builder = Builder::new();
+    match terms.idle_timer(account) {
+        Some(timer) => builder.timer(timer),
+        None => builder.timer(TokioTimer::new()),
+    };
     let mut connection = pin!(
-        Builder::new()
-            .timer(TokioTimer::new())
+        builder
             .header_read_timeout(terms.limits.head_timeout)
             .max_header_size(terms.limits.max_head_bytes)
             .max_headers(MAX_HEADERS)

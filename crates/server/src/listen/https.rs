@@ -24,14 +24,15 @@ impl Server {
 }
 
 async fn shake_hands(arrival: Arrival, tls: Tls, mut terms: Terms, service: impl HttpService) {
-    let Arrival { stream, address, mut stopping, guest } = arrival;
+    let Arrival { stream, address, mut stopping, guest, slot } = arrival;
     let handshake = tokio::select! {
         handshake = timeout(terms.limits.head_timeout, tls.accept(stream)) => handshake,
         () = stopping.wait() => return,
     };
     match handshake.unwrap_or_else(|late| Err(late.into())) {
         Ok((stream, bar)) => {
-            (terms.bar, terms.guest) = (terms.bar.or(bar), guest);
+            terms.bar = terms.bar.or(bar);
+            (terms.guest, terms.slot) = (guest, slot);
             converse(stream, address, terms, service, stopping).await;
         }
         Err(why) => tracing::debug!("the TLS handshake with {address} failed: {why}"),

@@ -1,3 +1,4 @@
+use std::num::NonZeroU64;
 use std::time::Duration;
 
 use rustix::process::{Resource, getrlimit};
@@ -14,6 +15,11 @@ pub struct Limits {
     pub max_head_bytes: usize,
     /// How long a connection may sit idle and then take to send a request's head. Default 75 s.
     pub head_timeout: Duration,
+    /// How long a connection may sit idle, which `head_timeout` then leaves out. At the limit on
+    /// connections, one that has been idle for a second is closed for a new one. Default: none.
+    pub idle_timeout: Option<Duration>,
+    /// How many requests a connection may make. Default: no limit.
+    pub max_requests: Option<NonZeroU64>,
     /// How long a client may send nothing of its body, or take nothing of the reply. Default 60 s.
     pub silence_timeout: Duration,
     /// How long a whole body may take, however steadily it comes. Default: no limit.
@@ -29,6 +35,8 @@ impl Default for Limits {
                 as usize,
             max_head_bytes: 64 << 10,
             head_timeout: Duration::from_secs(75),
+            idle_timeout: None,
+            max_requests: None,
             silence_timeout: Duration::from_secs(60),
             body_timeout: None,
             transfer_bytes: 1 << 20,

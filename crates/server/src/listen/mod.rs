@@ -8,11 +8,13 @@ mod gate;
 mod http1;
 #[cfg(feature = "tls")]
 mod https;
+mod idle;
 mod limits;
 mod listener;
 mod lobby;
 mod metered;
 mod server;
+mod slot;
 mod stream;
 mod timed_body;
 #[cfg(feature = "tls")]

@@ -115,6 +115,71 @@ fn a_slow_head_and_an_idle_connection_are_closed() {
 }
 
 #[test]
+fn with_an_idle_timeout_only_a_head_that_has_begun_is_hurried() {
+    let running = start(|limits| {
+        limits.head_timeout = BRIEF;
+        limits.idle_timeout = Some(Duration::MAX);
+    });
+    let mut unused = Connection::open(running.port);
+    let mut used = Connection::open(running.port);
+    assert_eq!(used.call("GET /", &[], b"").status, 200);
+    // Together these outlast the head's timeout, and the second in which a slot is kept.
+    for _ in 0..5 {
+        let mut slow = Connection::open(running.port);
+        assert_eq!(slow.call("GET /", &[], b"").status, 200);
+        slow.send(b"GET / HTTP/1.1\r\nHost: ").unwrap();
+        assert!(slow.closes());
+    }
+    assert_eq!(unused.call("GET /", &[], b"").status, 200);
+    assert_eq!(used.call("GET /", &[], b"").status, 200);
+}
+
+#[test]
+fn an_idle_timeout_closes_a_connection_before_and_after_a_request() {
+    for timeout in [BRIEF, 4 * BRIEF] {
+        let running = start(|limits| {
+            limits.head_timeout = 60 * LONG;
+            limits.idle_timeout = Some(timeout);
+        });
+        let mut unused = Connection::open(running.port);
+        let mut used = Connection::open(running.port);
+        used.send(b"GET /slow HTTP/1.1\r\n\r\n").unwrap();
+        assert_eq!(used.read_reply().unwrap().status, 200);
+        assert!(unused.closes());
+        assert!(used.closes());
+    }
+}
+
+#[test]
+fn an_idle_connection_gives_its_slot_to_a_new_client_and_a_busy_one_does_not() {
+    let running = start(|limits| {
+        limits.max_connections = 3;
+        limits.idle_timeout = Some(Duration::MAX);
+    });
+    let mut in_body = half_sent(running.port);
+    let mut in_head = Connection::open(running.port);
+    in_head.send(b"GET / HTTP/1.1\r\n").unwrap();
+    let mut idle = Connection::open(running.port);
+    assert_eq!(idle.call("GET /", &[], b"").status, 200);
+
+    eventually("a new client is served", || call(running.port, "GET /", &[], b"").status == 200);
+    assert!(idle.closes());
+    in_head.send(b"\r\n").unwrap();
+    assert_eq!(in_head.read_reply().unwrap().status, 200);
+    in_body.send(&[b'x'; 1000]).unwrap();
+    assert_eq!(in_body.read_reply().unwrap().status, 200);
+}
+
+#[test]
+fn the_last_request_that_a_connection_may_make_closes_it() {
+    let running = start(|limits| limits.max_requests = 2.try_into().ok());
+    let mut connection = Connection::open(running.port);
+    assert_eq!(connection.call("GET /", &[], b"").header("connection"), None);
+    assert_eq!(connection.call("GET /", &[], b"").header("connection"), Some("close"));
+    assert!(connection.closes());
+}
+
+#[test]
 fn a_silent_body_gets_408() {
     let running = start(|limits| limits.silence_timeout = BRIEF);
     assert_eq!(half_sent(running.port).read_reply().unwrap().status, 408);
