@@ -1,6 +1,5 @@
 //! From the body of a `POST /cache` to the entries to store.
 
-use std::borrow::Cow;
 use std::ops::Range;
 
 use bytes::Bytes;
@@ -9,7 +8,7 @@ use uuid::Uuid;
 use writeonce_core::{Entry, Key, Ttl};
 
 use crate::cache::Cache;
-use crate::codec::request::{self, Batch, Put};
+use crate::codec::request::{self, Batch, Dialect, Put};
 use crate::codec::stored::Format;
 use crate::codec::wrapper::Payload;
 use crate::metrics::Event;
@@ -43,9 +42,10 @@ pub(crate) struct ValidBatch {
 
 impl ValidBatch {
     pub(crate) fn read(cache: &Cache, body: &[u8], caller: Caller) -> Result<Self, Refusal> {
-        let (most, is_java) = (cache.config.max_num_values, cache.config.java.is_some());
+        let most = cache.config.max_num_values;
+        let dialect = if cache.config.java.is_some() { Dialect::Java } else { Dialect::Go };
         let Batch { puts, count, mut texts } =
-            request::parse(body, most, is_java).map_err(|why| {
+            request::parse(body, most, dialect).map_err(|why| {
                 Refusal::bad_request(format!(
                     "POST /cache: malformed request: {}",
                     why.within(body)
@@ -59,9 +59,9 @@ impl ValidBatch {
         Ok(Self { puts: puts.collect::<Result<_, _>>()?, texts: texts.into() })
     }
 
-    /// A put's value as text. Only JSON that was sent with invalid UTF-8 changes by that.
-    pub(crate) fn value(&self, put: &ValidPut) -> Cow<'_, str> {
-        String::from_utf8_lossy(&self.texts[put.text.start + put.format.name().len()..put.text.end])
+    pub(crate) fn value(&self, put: &ValidPut) -> &str {
+        let bytes = &self.texts[put.text.start + put.format.name().len()..put.text.end];
+        str::from_utf8(bytes).expect("the parser refuses or repairs invalid UTF-8")
     }
 
     /// Each put in its stored form, if the store can take them all.
@@ -74,7 +74,7 @@ impl ValidBatch {
             };
             let value = match (&config.java, &mut snappy) {
                 (Some(java), _) => {
-                    let (id, value) = (put.key.as_str(), &*self.value(put));
+                    let (id, value) = (put.key.as_str(), self.value(put));
                     let key = put.has_own_key.then_some(id);
                     Payload { kind: put.format.name(), key, value }
                         .wrap(id, &java.prefix, put.ttl)
@@ -122,13 +122,14 @@ fn validate(
         let text = format!("Type must be one of [\"json\", \"xml\"]. Found '{kind:.MAX_QUOTED$}'");
         Refusal::bad_request(text)
     })?;
-    let text =
-        put.text(format, caller.is_peer || config.java.is_some(), texts).ok_or_else(|| {
-            let bytes: Vec<_> = put.value.iter().take(MAX_QUOTED).map(u8::to_string).collect();
-            let more = if put.value.len() > MAX_QUOTED { " ..." } else { "" };
-            let found = format!("[{}{more}]", bytes.join(" "));
-            Refusal::bad_request(format!("XML messages must have a String value. Found {found}"))
-        })?;
+    // A copy from another data centre always keeps its key. Any other put is read as Go reads it.
+    let is_copy = caller.is_peer && own_key.is_some();
+    let text = put.text(format, is_copy || config.java.is_some(), texts).ok_or_else(|| {
+        let bytes: Vec<_> = put.value.iter().take(MAX_QUOTED).map(u8::to_string).collect();
+        let more = if put.value.len() > MAX_QUOTED { " ..." } else { "" };
+        let found = format!("[{}{more}]", bytes.join(" "));
+        Refusal::bad_request(format!("XML messages must have a String value. Found {found}"))
+    })?;
     let (size, has_own_key) = (text.len(), own_key.is_some());
     if let Some(max) = config.max_size_bytes.filter(|&max| size > max) {
         if let Some(metrics) = cache.metrics() {

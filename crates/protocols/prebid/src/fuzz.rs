@@ -4,17 +4,18 @@ use bytes::Bytes;
 use serde_json::value::RawValue;
 use writeonce_core::Ttl;
 
+use crate::codec::request::Dialect;
 use crate::codec::stored::{self, Format};
 use crate::codec::{module_entry, request, wrapper};
 
 /// The body of a `POST`, on either route and in either dialect.
 pub fn body(data: &[u8]) -> bool {
-    let batches = [false, true].map(|as_java| batch(data, as_java));
+    let batches = [Dialect::Go, Dialect::Java].map(|dialect| batch(data, dialect));
     module_entry::parse(data).is_ok() || batches.contains(&true)
 }
 
-fn batch(data: &[u8], as_java: bool) -> bool {
-    let mut batch = match request::parse(data, 10, as_java) {
+fn batch(data: &[u8], dialect: Dialect) -> bool {
+    let mut batch = match request::parse(data, 10, dialect) {
         Ok(batch) => batch,
         Err(malformed) => {
             assert!(malformed.within(data).to_string().contains(" at line "));
@@ -27,7 +28,10 @@ fn batch(data: &[u8], as_java: bool) -> bool {
         if let Ok(value) = str::from_utf8(put.value) {
             assert!(serde_json::from_str::<&RawValue>(value).is_ok(), "{value} is not JSON");
         }
-        let xml = put.text(Format::Xml, as_java, &mut batch.texts);
+        if put.kind == Format::Json.name() {
+            assert!(str::from_utf8(put.value).is_ok());
+        }
+        let xml = put.text(Format::Xml, false, &mut batch.texts);
         assert_eq!(xml.is_some(), put.value.starts_with(b"\""));
         if let (Some(xml), Ok(text)) = (xml, serde_json::from_slice::<String>(put.value)) {
             assert_eq!(batch.texts[xml], *format!("xml{text}").as_bytes());

@@ -15,7 +15,8 @@ use crate::refusal::{Cause, Refusal};
 const UUID_BYTES: usize = 36;
 
 pub(crate) async fn get(cache: &Cache, head: &Parts) -> Result<Response, Refusal> {
-    let (java, query) = (cache.config.java.as_ref(), head.uri.query().unwrap_or_default());
+    let java = cache.config.java.as_ref();
+    let query = &crate::query::of(&cache.config, head);
     let is_given = |id: &[u8]| !(if java.is_some() { id.trim_ascii() } else { id }).is_empty();
     let Some(id) = query_value(query, "uuid").filter(|id| is_given(id)) else {
         return Err(Refusal::bad_request("GET /cache: Missing required parameter uuid")

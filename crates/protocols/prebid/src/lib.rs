@@ -18,6 +18,7 @@
 //! Replies, stored entries and metric names are those of Prebid Cache Go, or with
 //! [`PrebidConfig::java`] those of Prebid Cache Java. Either has [`ModuleStorage`] and [`Peers`].
 
+mod actuator;
 mod batch;
 mod cache;
 mod codec;
@@ -29,13 +30,17 @@ pub mod fuzz;
 mod get;
 mod lifetimes;
 mod metrics;
+mod path;
 mod peers;
 mod post;
+mod query;
 mod refusal;
 mod routes;
 mod service;
 mod storage;
 
+#[doc(hidden)]
+pub use actuator::Actuator;
 pub use config::{Compression, Cors, CorsRules, JavaConfig, ModuleStorage, Peers, PrebidConfig};
 pub use metrics::Metrics;
 pub use service::Prebid;

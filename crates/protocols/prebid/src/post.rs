@@ -12,7 +12,7 @@ use crate::codec::stored::Format;
 use crate::metrics::Event;
 use crate::refusal::{Cause, Refusal};
 
-/// Prebid Cache's own status for a write that timed out.
+/// Prebid Cache Go's own status for a write that timed out.
 const STORE_TIMEOUT: StatusCode = match StatusCode::from_u16(597) {
     Ok(status) => status,
     Err(_) => unreachable!(),
@@ -61,7 +61,7 @@ fn refuse(cache: &Cache, error: &Error) -> Refusal {
         cache.write_failures.error("POST /cache", error);
     }
     match error {
-        Error::Timeout(_) => {
+        Error::Timeout(_) if cache.config.java.is_none() => {
             Refusal::new(STORE_TIMEOUT, Cause::TimedOut, "timeout writing value to the backend.")
         }
         _ => Refusal::of_store(error, format!("POST /cache: {error}")),

@@ -69,8 +69,13 @@ impl Refusal {
         Self { java_text: Some(text.into()), ..self }
     }
 
+    /// Whether its reply is a status alone, from either upstream.
+    pub(crate) fn is_bare(&self) -> bool {
+        self.text.is_empty()
+    }
+
     pub(crate) fn into_text(self) -> Response {
-        if self.text.is_empty() {
+        if self.is_bare() {
             reply::empty(self.status)
         } else {
             reply::error(self.status, self.text)
@@ -78,14 +83,11 @@ impl Refusal {
     }
 
     pub(crate) fn into_json(self, path: &str) -> Response {
-        if self.text.is_empty() {
-            return reply::empty(self.status);
-        }
         let (status, mut json) = (self.status, String::new());
         let message =
             self.java_text.map_or_else(|| String::from_utf8_lossy(&self.text), Into::into);
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis();
-        push_member(&mut json, "{\"error\":", status.canonical_reason().unwrap_or("Timeout"));
+        push_member(&mut json, "{\"error\":", status.canonical_reason().unwrap_or_default());
         push_member(&mut json, &format!(",\"status\":{},\"path\":", status.as_u16()), path);
         push_member(&mut json, ",\"message\":", &message);
         reply::json(status, format!("{json},\"timestamp\":{now}}}"))

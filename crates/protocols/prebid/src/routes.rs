@@ -2,10 +2,10 @@
 
 use http::header::{ALLOW, LOCATION};
 use http::{HeaderValue, Method, StatusCode, Uri};
-use percent_encoding::percent_decode_str;
 use writeonce_server::http::{Response, reply};
 
-use crate::PrebidConfig;
+use crate::actuator::UP;
+use crate::{PrebidConfig, path};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Route {
@@ -14,16 +14,16 @@ pub(crate) enum Route {
     Index,
     Status,
     Version,
-    Health,
+    /// Spring's health or info, with its body.
+    Actuator(&'static str),
     Healthcheck,
     Ready,
 }
 
-const ROUTES: [(&str, Route); 6] = [
+const ROUTES: [(&str, Route); 5] = [
     ("/", Route::Index),
     ("/status", Route::Status),
     ("/version", Route::Version),
-    ("/health", Route::Health),
     ("/healthcheck", Route::Healthcheck),
     ("/ready", Route::Ready),
 ];
@@ -35,24 +35,20 @@ pub(crate) fn resolve(
     uri: &Uri,
     writable: bool,
 ) -> Result<Route, Box<Response>> {
-    let movable = [(&*config.cache_path, Route::Cache), (&*config.storage.path, Route::Storage)];
-    let named = |path: &str| {
-        movable.iter().chain(&ROUTES).find(|(known, _)| *known == path).map(|&(_, route)| route)
-    };
+    let named = |path: &str| named(config, path);
     let takes_post = |route| route == Route::Storage || (route == Route::Cache && writable);
     let takes = |route| match *method {
         Method::GET => true,
         Method::POST => takes_post(route),
         // Load balancers probe with it. Go, which refuses it everywhere, has neither route.
-        Method::HEAD => matches!(route, Route::Health | Route::Ready),
+        Method::HEAD => matches!(route, Route::Actuator(_) | Route::Ready),
         _ => false,
     };
-    let decoded = || percent_decode_str(uri.path()).decode_utf8_lossy();
-    let instead = match named(uri.path()).or_else(|| named(&decoded())) {
+    let instead = match path::find(config, uri.path(), named) {
         Some(route) if takes(route) => return Ok(route),
         Some(route) => wrong_method(method, takes_post(route)),
         None if method == Method::OPTIONS && uri == "*" => reply::empty(StatusCode::OK),
-        None => match tidy(&decoded()) {
+        None => match tidy(&path::decoded(config, uri.path())) {
             path if !named(&path).is_some_and(takes) => {
                 reply::error(StatusCode::NOT_FOUND, "404 page not found")
             }
@@ -61,6 +57,24 @@ pub(crate) fn resolve(
         },
     };
     Err(Box::new(instead))
+}
+
+fn named(config: &PrebidConfig, path: &str) -> Option<Route> {
+    let is_at = |main: &str, alias: &Option<String>| main == path || alias.as_deref() == Some(path);
+    if is_at(&config.cache_path, &config.cache_path_alias) {
+        return Some(Route::Cache);
+    }
+    // Go has no such route, so a Go set-up gets it only with an application.
+    let has_storage = config.java.is_some() || !config.storage.applications.is_empty();
+    if has_storage && is_at(&config.storage.path, &config.storage.path_alias) {
+        return Some(Route::Storage);
+    }
+    let actuator = match &config.java {
+        Some(java) => java.actuator.body_at(path),
+        None => (path == "/health").then_some(UP),
+    };
+    let fixed = || ROUTES.iter().find(|(known, _)| *known == path).map(|&(_, route)| route);
+    actuator.map(Route::Actuator).or_else(fixed)
 }
 
 fn wrong_method(method: &Method, takes_post: bool) -> Response {

@@ -11,13 +11,13 @@ use writeonce_core::Store;
 use writeonce_server::http::{RequestBody, Response, ResponseFuture, Upload, reply};
 use writeonce_server::measure::{Outcome, Traffic};
 
-use crate::PrebidConfig;
 use crate::cache::Cache;
 use crate::codec::response::push_string;
-use crate::edge::gzip;
+use crate::edge::{CorsPolicy, gzip};
 use crate::metrics::Event;
 use crate::refusal::Refusal;
 use crate::routes::{self, Route};
+use crate::{PrebidConfig, path};
 
 /// The Prebid Cache API over one store. Clones share everything, and are always ready.
 ///
@@ -75,17 +75,15 @@ impl Prebid {
     }
 
     async fn answer(&self, head: &Parts, body: impl RequestBody) -> Response {
-        let cors = &self.cache.config.cors;
+        let cors =
+            if self.is_admin { CorsPolicy::Off } else { CorsPolicy::of(&self.cache.config, head) };
         let limiter = self.cache.limiter.as_ref().filter(|_| !self.is_admin);
         let mut response = if let Some(refusal) = limiter.and_then(|limiter| limiter.refuse(head)) {
             cors.share(head, refusal)
-        } else if !self.is_admin
-            && let Some(verdict) = cors.intercept(head)
-        {
+        } else if let Some(verdict) = cors.intercept(head) {
             verdict
         } else {
-            let response = self.route(head, body).await;
-            if self.is_admin { response } else { cors.share(head, response) }
+            cors.share(head, self.route(head, body).await)
         };
         if let Some(limiter) = limiter {
             limiter.describe(head, response.headers_mut());
@@ -102,8 +100,8 @@ impl Prebid {
         match routes::resolve(config, &head.method, &head.uri, writable) {
             Err(instead) => {
                 self.cache.count(Event::InvalidRequest);
-                let in_java = || Err(Refusal::not_found("Resource Not Found - Bad URL."));
-                if config.java.is_some() { as_java(head, in_java()) } else { *instead }
+                let in_java = || Refusal::not_found("Resource Not Found - Bad URL.");
+                if config.java.is_some() { self.java_error(head, in_java()) } else { *instead }
             }
             Ok(Route::Cache) => self.cache_route(head, body).await,
             Ok(Route::Storage) => Box::pin(self.storage_route(head, Upload::of(head, body))).await,
@@ -113,7 +111,7 @@ impl Prebid {
             }
             Ok(Route::Status) => reply::text(StatusCode::OK, config.status_response.clone()),
             Ok(Route::Version) => reply::text(StatusCode::OK, version(config)),
-            Ok(Route::Health) => reply::json(StatusCode::OK, r#"{"status":"UP"}"#),
+            Ok(Route::Actuator(body)) => reply::json(StatusCode::OK, body),
             Ok(Route::Healthcheck) => reply::empty(StatusCode::OK),
             Ok(Route::Ready) => match self.cache.store.ping().await {
                 Ok(()) => reply::text(StatusCode::OK, "ready\n"),
@@ -136,7 +134,7 @@ impl Prebid {
         };
         let cause = result.as_ref().err().map(|refusal| refusal.cause);
         let response = match cache.config.java {
-            Some(_) => as_java(head, result),
+            Some(_) => result.map_or_else(|refusal| self.java_error(head, refusal), uncached),
             None => result.unwrap_or_else(Refusal::into_text),
         };
         let (status, took) = (response.status(), started.elapsed());
@@ -150,11 +148,20 @@ impl Prebid {
 
     async fn storage_route(&self, head: &Parts, upload: Upload) -> Response {
         let (cache, started) = (&*self.cache, Instant::now());
-        let response = as_java(head, crate::storage::answer(cache, head, upload).await.map(inert));
+        let result = crate::storage::answer(cache, head, upload).await;
+        let response = result.map_or_else(|refusal| self.java_error(head, refusal), inert);
         let outcome = outcome_of(head.method == Method::GET, response.status());
         cache.traffic.record(outcome, started.elapsed());
         cache.count(Event::Storage(outcome));
         response
+    }
+
+    fn java_error(&self, head: &Parts, refusal: Refusal) -> Response {
+        if refusal.is_bare() {
+            return refusal.into_text();
+        }
+        let path = head.uri.path();
+        uncached(refusal.into_json(path::under_base(&self.cache.config, path).unwrap_or(path)))
     }
 }
 
@@ -163,8 +170,8 @@ fn inert(mut response: Response) -> Response {
     response
 }
 
-fn as_java(head: &Parts, result: Result<Response, Refusal>) -> Response {
-    let mut response = result.unwrap_or_else(|refusal| refusal.into_json(head.uri.path()));
+/// Adds the headers that Java has on its errors and on the replies of `/cache`.
+fn uncached(mut response: Response) -> Response {
     response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-cache"));
     gzip::vary_by_encoding(response.headers_mut());
     response

@@ -19,7 +19,7 @@ pub(crate) async fn answer(
     if !cache.trusts(&head.headers) {
         Err(Refusal::without_api_key())
     } else if head.method == Method::GET {
-        read(cache, head.uri.query().unwrap_or_default()).await
+        read(cache, &crate::query::of(&cache.config, head)).await
     } else {
         write(cache, upload).await
     }

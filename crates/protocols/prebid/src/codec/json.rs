@@ -1,9 +1,11 @@
 //! A JSON scanner that accepts exactly what Go's `encoding/json` does.
 //!
-//! serde_json cannot stand in for it: Go keeps invalid UTF-8 in a raw value, repairs it and lone
-//! surrogates in a string, and allows 10,000 levels of nesting.
+//! serde_json cannot stand in for it: Go repairs invalid UTF-8 and lone surrogates in a string,
+//! and allows 10,000 levels of nesting.
 
+use std::borrow::Cow;
 use std::fmt;
+use std::ops::Range;
 
 /// Go's limit, counted from the top of the body.
 const MAX_DEPTH: usize = 10_000;
@@ -25,6 +27,18 @@ impl Malformed {
         let column = 1 + before.iter().rev().take_while(|&&byte| byte != b'\n').count();
         format!("{} at line {line}, column {column}", self.problem)
     }
+}
+
+pub(super) fn require_utf8(body: &[u8], part: Range<usize>) -> Scan {
+    let bytes = &body[part.clone()];
+    // The test for ASCII is several times faster, and nearly always enough.
+    if !bytes.is_ascii()
+        && let Err(error) = str::from_utf8(bytes)
+    {
+        let at = part.start + error.valid_up_to();
+        return Scanner { text: body, at }.fail("text that is not UTF-8");
+    }
+    Ok(())
 }
 
 pub(crate) struct Scanner<'a> {
@@ -95,6 +109,11 @@ impl<'a> Scanner<'a> {
         let start = self.at;
         read(self)?;
         Ok(&self.text[start..self.at])
+    }
+
+    /// Reads a number or a boolean as its text, which Java takes in place of a string.
+    pub(super) fn literal(&mut self) -> Scan<Cow<'a, str>> {
+        self.source(|scanner| scanner.skip_value(0)).map(String::from_utf8_lossy)
     }
 
     /// Reads the items of an array whose `[` was read. `item` reads one.

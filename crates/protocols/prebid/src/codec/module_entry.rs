@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::json::{Scan, Scanner};
+use super::json::{Scan, Scanner, require_utf8};
 use super::request::{read_loose_integer, why_not_an_object};
 
 const KINDS: [&str; 3] = ["json", "xml", "text"];
@@ -46,9 +46,7 @@ fn read_fields<'a>(
         return scanner.fail(why_not_an_object(body, "expected a JSON object"));
     }
     // Repairing a string, as Go does on /cache, would change a module's data unseen.
-    if let Err(error) = std::str::from_utf8(body) {
-        return Scanner { text: body, at: error.valid_up_to() }.fail("text that is not UTF-8");
-    }
+    require_utf8(body, 0..body.len())?;
     scanner.members(|scanner, name| {
         let field = match &*name.to_ascii_lowercase() {
             _ if scanner.eat_word("null") => return Ok(()),
@@ -65,10 +63,7 @@ fn read_fields<'a>(
         };
         *field = match scanner.peek() {
             Some(b'"') => scanner.string()?,
-            // Java takes a number or a boolean as its text.
-            Some(b'-' | b'0'..=b'9' | b't' | b'f') => {
-                String::from_utf8_lossy(scanner.source(|scanner| scanner.skip_value(1))?)
-            }
+            Some(b'-' | b'0'..=b'9' | b't' | b'f') => scanner.literal()?,
             _ => return scanner.wrong_type(format!("{name} must be a string")),
         };
         Ok(())

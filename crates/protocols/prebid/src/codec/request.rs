@@ -1,15 +1,37 @@
-//! The body of `POST /cache`, decoded as Go decodes it into its structs.
+//! The body of `POST /cache`, decoded as Go or Java decodes it into its structs.
 
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::json::{Scan, Scanner};
+use super::json::{Scan, Scanner, require_utf8};
 use super::stored::Format;
 
 /// A put's fields are inside the body's object, the `puts` array and the put's own object.
 const FIELD_DEPTH: usize = 3;
 
-type ReadTtl = fn(&mut Scanner<'_>) -> Scan<Option<i64>>;
+/// Whose JSON library to follow where the two differ.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Dialect {
+    /// Names match in any case. A repeated field that is null or an array keeps what came before.
+    Go,
+    /// Names match exactly, and a repeated field replaces the earlier one. It also takes a
+    /// byte-order mark, text after the object, a TTL with a fraction or in quotes, and a number
+    /// as a key.
+    Java,
+}
+
+impl Dialect {
+    fn matches(self, given: &str, name: &str) -> bool {
+        given == name || (self == Self::Go && folds_to(given, name))
+    }
+
+    fn read_ttl(self, scanner: &mut Scanner<'_>) -> Scan<Option<i64>> {
+        match self {
+            Self::Go => read_integer(scanner),
+            Self::Java => read_loose_integer(scanner),
+        }
+    }
+}
 
 /// One put as it was sent, not yet validated.
 #[derive(Debug, Default)]
@@ -18,6 +40,8 @@ pub(crate) struct Put<'a> {
     pub(crate) key: Cow<'a, str>,
     /// The source text of `value`, or nothing if the field is absent.
     pub(crate) value: &'a [u8],
+    /// Where that text starts in the body.
+    value_offset: usize,
     pub(crate) ttl_seconds: Option<i64>,
     /// Prebid Cache Java's older name for the TTL, if it is an integer.
     pub(crate) expiry: Option<i64>,
@@ -36,6 +60,16 @@ pub(crate) struct Batch<'a> {
 }
 
 impl Put<'_> {
+    fn clear(&mut self, field: &str) {
+        match field {
+            "type" => self.kind = Cow::default(),
+            "key" => self.key = Cow::default(),
+            "ttlseconds" => self.ttl_seconds = None,
+            "expiry" => self.expiry = None,
+            _ => {}
+        }
+    }
+
     /// Where this put's uncompressed stored form lies in `texts`, having put it there if need be.
     /// `None` if the format is XML and the value is no string.
     ///
@@ -70,16 +104,17 @@ fn append_unquoted(
     scanner.append_string(texts).map(|()| start..texts.len())
 }
 
-/// Decodes a body. Puts past `max_puts` are checked and counted, but not kept. `as_java` also
-/// takes what only Java does: a byte-order mark, and a TTL with a fraction or in quotes.
-pub(crate) fn parse(body: &[u8], max_puts: usize, as_java: bool) -> Scan<Batch<'_>> {
-    let mut scanner = if as_java { Scanner::past_mark(body) } else { Scanner::new(body) };
-    let read_ttl = if as_java { read_loose_integer } else { read_integer };
+/// Decodes a body. Puts past `max_puts` are checked and counted, but not kept.
+pub(crate) fn parse(body: &[u8], max_puts: usize, dialect: Dialect) -> Scan<Batch<'_>> {
+    let mut scanner = match dialect {
+        Dialect::Go => Scanner::new(body),
+        Dialect::Java => Scanner::past_mark(body),
+    };
     let mut batch = Batch { puts: Vec::new(), count: 0, texts: Vec::with_capacity(body.len()) };
     if !body.starts_with(b"{\0") && scanner.eat(b'{') {
         scanner.members(|scanner, name| {
-            if is_named(name, "puts") {
-                read_puts(scanner, &mut batch, max_puts, read_ttl)
+            if dialect.matches(name, "puts") {
+                read_puts(scanner, &mut batch, max_puts, dialect)
             } else {
                 scanner.skip_value(1)
             }
@@ -88,11 +123,25 @@ pub(crate) fn parse(body: &[u8], max_puts: usize, as_java: bool) -> Scan<Batch<'
         return scanner
             .fail(why_not_an_object(body, r#"expected an object such as {"puts":[...]}"#));
     }
-    if scanner.peek().is_some() {
+    if dialect == Dialect::Go && scanner.peek().is_some() {
         return scanner.fail("more text after the JSON object");
     }
     batch.puts.truncate(batch.count);
+    require_utf8_outside_xml(body, &batch.puts)?;
     Ok(batch)
+}
+
+/// XML values are repaired as they are unescaped, so their bytes are not read a second time.
+fn require_utf8_outside_xml(body: &[u8], puts: &[Put<'_>]) -> Scan {
+    let mut checked = 0;
+    for put in puts.iter().filter(|put| put.kind == Format::Xml.name()) {
+        // Only a repeated `puts` has values out of order.
+        if put.value_offset >= checked {
+            require_utf8(body, checked..put.value_offset)?;
+            checked = put.value_offset + put.value.len();
+        }
+    }
+    require_utf8(body, checked..body.len())
 }
 
 pub(super) fn why_not_an_object(body: &[u8], otherwise: &'static str) -> &'static str {
@@ -109,7 +158,7 @@ pub(super) fn why_not_an_object(body: &[u8], otherwise: &'static str) -> &'stati
 
 /// Go matches names in any letter case, by Unicode's folding, in which the long s is an `s` and
 /// the Kelvin sign a `k`.
-fn is_named(given: &str, name: &str) -> bool {
+fn folds_to(given: &str, name: &str) -> bool {
     let fold = |c: char| match c {
         '\u{17f}' => 's',
         '\u{212a}' => 'k',
@@ -119,14 +168,17 @@ fn is_named(given: &str, name: &str) -> bool {
         || (!given.is_ascii() && given.chars().map(fold).eq(name.chars()))
 }
 
-/// A repeated `puts` is merged into the earlier one by index, as Go does by reusing its slice.
+/// Go merges a repeated `puts` into the earlier one by index, since it reuses its slice.
 fn read_puts<'a>(
     scanner: &mut Scanner<'a>,
     batch: &mut Batch<'a>,
     max_puts: usize,
-    read_ttl: ReadTtl,
+    dialect: Dialect,
 ) -> Scan {
     batch.count = 0;
+    if dialect == Dialect::Java {
+        batch.puts.clear();
+    }
     if scanner.eat(b'[') {
         scanner.items(|scanner| {
             let index = batch.count;
@@ -139,7 +191,7 @@ fn read_puts<'a>(
                 batch.puts.get_mut(index).unwrap_or(&mut Put::default()),
                 index,
                 &mut batch.texts,
-                read_ttl,
+                dialect,
             )
         })?;
     } else if !scanner.eat_word("null") {
@@ -156,7 +208,7 @@ fn read_put<'a>(
     put: &mut Put<'a>,
     index: usize,
     texts: &mut Vec<u8>,
-    read_ttl: ReadTtl,
+    dialect: Dialect,
 ) -> Scan {
     if scanner.eat_word("null") {
         return Ok(());
@@ -164,27 +216,36 @@ fn read_put<'a>(
     if !scanner.eat(b'{') {
         return scanner.wrong_type(format!("puts[{index}] must be an object"));
     }
-    let string = |scanner: &mut Scanner<'a>, field: &str| match scanner.peek() {
+    let text = |scanner: &mut Scanner<'a>, field: &str| match scanner.peek() {
         Some(b'"') => scanner.string(),
+        Some(b'-' | b'0'..=b'9' | b't' | b'f') if dialect == Dialect::Java => scanner.literal(),
         _ => scanner.wrong_type(format!("puts[{index}].{field} must be a string")),
     };
     scanner.members(|scanner, name| {
-        if is_named(name, "value") {
+        let is = |field| dialect.matches(name, field);
+        if is("value") {
             read_value(scanner, put, texts)?;
         } else if scanner.eat_word("null") {
-            // Null leaves any other field as it was.
-        } else if is_named(name, "type") {
-            put.kind = string(scanner, "type")?;
-        } else if is_named(name, "key") {
-            put.key = string(scanner, "key")?;
-        } else if is_named(name, "ttlseconds") {
+            if dialect == Dialect::Java {
+                put.clear(name);
+            }
+        } else if is("type") {
+            put.kind = text(scanner, "type")?;
+        } else if is("ttlseconds") {
             let start = Scanner { text: scanner.text, at: scanner.at };
-            put.ttl_seconds = read_ttl(scanner)?;
+            // To Java an empty text is no number, just as null is.
+            if dialect == Dialect::Java && scanner.eat_word("\"\"") {
+                put.clear(name);
+                return Ok(());
+            }
+            put.ttl_seconds = dialect.read_ttl(scanner)?;
             if put.ttl_seconds.is_none() {
                 return start.fail(format!("puts[{index}].ttlseconds must be a 64-bit integer"));
             }
-        } else if is_named(name, "expiry") {
-            put.expiry = read_ttl(scanner)?;
+        } else if is("key") {
+            put.key = text(scanner, "key")?;
+        } else if is("expiry") {
+            put.expiry = dialect.read_ttl(scanner)?;
         } else {
             scanner.skip_value(FIELD_DEPTH)?;
         }
@@ -203,6 +264,7 @@ fn read_value<'a>(scanner: &mut Scanner<'a>, put: &mut Put<'a>, texts: &mut Vec<
             scanner.skip_value(FIELD_DEPTH)
         }
     })?;
+    put.value_offset = scanner.at - put.value.len();
     Ok(())
 }
 

@@ -2,6 +2,8 @@ use std::time::Duration;
 
 use writeonce_core::Ttl;
 
+use crate::Actuator;
+
 pub(super) const FIVE_MINUTES: Ttl = Ttl::at_least(Duration::from_secs(300));
 
 /// What makes a service answer and store as Prebid Cache Java does: entries in its JSON wrapper,
@@ -18,11 +20,22 @@ pub struct JavaConfig {
     pub min_ttl: Option<Ttl>,
     /// A longer TTL is lowered to this. Default: none.
     pub max_ttl: Option<Ttl>,
+    /// A prefix such as `/pbc/v1`, under which every route is also served. Default: empty.
+    pub base_path: String,
+    #[doc(hidden)]
+    pub actuator: Actuator,
 }
 
 impl Default for JavaConfig {
     fn default() -> Self {
-        Self { prefix: "prebid_".into(), default_ttl: FIVE_MINUTES, min_ttl: None, max_ttl: None }
+        Self {
+            prefix: "prebid_".into(),
+            default_ttl: FIVE_MINUTES,
+            min_ttl: None,
+            max_ttl: None,
+            base_path: String::new(),
+            actuator: Actuator { health_paths: vec!["/health".into()], info_path: None },
+        }
     }
 }
 

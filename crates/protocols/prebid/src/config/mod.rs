@@ -31,6 +31,8 @@ pub enum Compression {
 pub struct PrebidConfig {
     /// The path of `GET` and `POST`. Default `/cache`.
     pub cache_path: String,
+    /// A second path for the same two routes. Default: none.
+    pub cache_path_alias: Option<String>,
     /// Whether a redirect, such as from `/cache/` to `/cache`, names its path from the root, as Go's
     /// do. Default: no, so that it holds under any prefix.
     pub absolute_redirects: bool,
@@ -89,6 +91,7 @@ impl Default for PrebidConfig {
     fn default() -> Self {
         Self {
             cache_path: "/cache".into(),
+            cache_path_alias: None,
             absolute_redirects: false,
             api_key: None,
             writes_need_api_key: false,

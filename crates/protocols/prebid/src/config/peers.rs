@@ -11,8 +11,8 @@ use writeonce_server::http::Client;
 pub struct Peers {
     /// What calls them.
     pub client: Arc<dyn Client>,
-    /// A read whose `ch` is this `host[:port]`, or a name under it, is forwarded there. Any other
-    /// `ch` is ignored. Default: none.
+    /// A read whose `ch` is this `host[:port]`, or a name under it, is forwarded there. With no
+    /// port here, `ch` may have any. Any other `ch` is ignored. Default: none.
     pub allowed_host: Option<String>,
     /// Whether reads are forwarded over HTTPS. Default: yes.
     pub forward_over_https: bool,

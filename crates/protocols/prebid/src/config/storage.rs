@@ -11,6 +11,8 @@ use writeonce_core::{Store, Ttl};
 pub struct ModuleStorage {
     /// The path of its two routes. Default `/storage`.
     pub path: String,
+    /// A second path for them. Default: none.
+    pub path_alias: Option<String>,
     /// The TTL of an entry that gives none, or 0. Default 300 s.
     pub default_ttl: Ttl,
     pub(crate) applications: BTreeMap<String, Arc<dyn Store>>,
@@ -18,8 +20,12 @@ pub struct ModuleStorage {
 
 impl Default for ModuleStorage {
     fn default() -> Self {
-        let default_ttl = super::java::FIVE_MINUTES;
-        Self { path: "/storage".into(), default_ttl, applications: BTreeMap::new() }
+        Self {
+            path: "/storage".into(),
+            path_alias: None,
+            default_ttl: super::java::FIVE_MINUTES,
+            applications: BTreeMap::new(),
+        }
     }
 }
 

@@ -14,7 +14,7 @@ use crate::CorsRules;
 
 impl CorsRules {
     pub(super) fn intercept(&self, head: &Parts) -> Option<Response> {
-        let origin = foreign_origin(head).filter(|_| self.covers(head))?;
+        let origin = foreign_origin(head)?;
         if !self.admits(head, origin) {
             return Some(self.share(head, reply::empty(StatusCode::FORBIDDEN)));
         }
@@ -33,9 +33,6 @@ impl CorsRules {
     }
 
     pub(super) fn share(&self, head: &Parts, mut response: Response) -> Response {
-        if !self.covers(head) {
-            return response;
-        }
         let headers = response.headers_mut();
         for name in ["Origin", "Access-Control-Request-Method", "Access-Control-Request-Headers"] {
             headers.append(VARY, HeaderValue::from_static(name));
@@ -49,8 +46,7 @@ impl CorsRules {
         response
     }
 
-    fn covers(&self, head: &Parts) -> bool {
-        let path = head.uri.path();
+    pub(super) fn covers(&self, path: &str) -> bool {
         fits(&self.paths, path) || self.paths.strip_suffix("/**").is_some_and(|top| fits(top, path))
     }
 
@@ -63,6 +59,11 @@ impl CorsRules {
             .any(|known| known == "*" || known.as_bytes().eq_ignore_ascii_case(method))
             && self.origins.iter().any(|pattern| origin_fits(pattern, &origin))
     }
+}
+
+pub(super) fn refuse_preflight(head: &Parts) -> Option<Response> {
+    let is_refused = is_preflight(head) && head.headers.contains_key(ORIGIN);
+    is_refused.then(|| reply::empty(StatusCode::FORBIDDEN))
 }
 
 /// A page on this very host is not subject to CORS.

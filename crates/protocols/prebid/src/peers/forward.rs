@@ -1,6 +1,7 @@
 //! Reads whose `ch` parameter names the data centre that has the entry.
 
 use std::collections::HashMap;
+use std::num::NonZeroU16;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -82,14 +83,17 @@ impl Forwarder {
         })
     }
 
-    /// The host to forward to, if `ch` is the allowed one or a plain name under it.
+    /// The host to forward to, if `ch` is the allowed one or a plain name under it. An allowed host
+    /// with no port stands for all of its ports.
     pub(crate) fn admit(&self, ch: &[u8]) -> Option<String> {
         let host = std::str::from_utf8(ch).ok()?.to_ascii_lowercase();
         let is_label = |label: &str| {
             !label.is_empty()
                 && label.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c))
         };
-        let before = host.strip_suffix(&self.allowed).filter(|_| host.len() <= MAX_HOST_BYTES)?;
+        let before = host.strip_suffix(&self.allowed);
+        let before = before.or_else(|| without_port(&host)?.strip_suffix(&self.allowed));
+        let before = before.filter(|_| host.len() <= MAX_HOST_BYTES)?;
         let is_under =
             before.strip_suffix('.').is_some_and(|labels| labels.split('.').all(is_label));
         (before.is_empty() || is_under).then_some(host)
@@ -144,6 +148,13 @@ impl Forwarder {
         let text = format!("GET /cache: the cache at {host} did not answer");
         Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, cause, text)
     }
+}
+
+/// `None` unless `address` has exactly one port.
+fn without_port(address: &str) -> Option<&str> {
+    let (host, port) = address.rsplit_once(':')?;
+    let is_port = !port.starts_with('+') && port.parse::<NonZeroU16>().is_ok();
+    (is_port && (host.ends_with(']') || !host.contains(':'))).then_some(host)
 }
 
 /// The headers to pass on. A name in `withheld` that ends in `-` stands for all that start so.

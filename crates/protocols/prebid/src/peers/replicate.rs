@@ -1,6 +1,5 @@
 //! Copies of each stored batch, sent after its caller has been answered and never retried.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -57,9 +56,9 @@ impl Replicator {
     }
 
     /// Queues the puts, each with its value, for every secondary that has room. It never waits.
-    pub(crate) fn copy<'a>(&self, puts: impl Iterator<Item = (&'a ValidPut, Cow<'a, str>)>) {
+    pub(crate) fn copy<'a>(&self, puts: impl Iterator<Item = (&'a ValidPut, &'a str)>) {
         let (keys, puts): (Vec<_>, Vec<_>) =
-            puts.map(|(put, value)| (put.key.clone(), encode(put, &value))).unzip();
+            puts.map(|(put, value)| (put.key.clone(), encode(put, value))).unzip();
         if keys.is_empty() {
             return;
         }

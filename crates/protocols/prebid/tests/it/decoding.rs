@@ -1,5 +1,7 @@
 //! What `POST /cache` makes of a body.
 
+use writeonce_prebid::PrebidConfig;
+
 use crate::client::{Client, XML, xml_with};
 
 fn one(fields: &[u8]) -> Vec<u8> {
@@ -15,7 +17,7 @@ async fn a_json_value_is_kept_byte_for_byte() {
         b"null",
         b"1e999",
         br#""\ud800""#,
-        b"{\"a\":\"\xff\"}",
+        "{\"a\":\"é\"}".as_bytes(),
         b"{\n\t}",
     ];
     for value in values {
@@ -189,4 +191,39 @@ async fn a_damaged_body_is_refused_or_read_as_serde_json_reads_it() {
         }
     }
     assert!(accepted > 1000, "{accepted}");
+}
+
+#[tokio::test]
+async fn invalid_utf8_is_refused_anywhere_but_in_an_xml_value() {
+    for config in [PrebidConfig::default(), PrebidConfig::java()] {
+        let client = Client::new(|it| *it = config);
+        for body in [
+            one(b"\"type\":\"json\",\"value\":{\"a\":\"caf\xe9\"}"),
+            one(b"\"type\":\"json\",\"value\":{\"caf\xe9\":1}"),
+            one(b"\"type\":\"json\",\"value\":\"caf\xe9\""),
+            one(b"\"type\":\"xml\",\"value\":\"caf\xe9\",\"type\":\"json\""),
+            one(b"\"key\":\"caf\xe9\",\"type\":\"xml\",\"value\":\"a\""),
+            one(b"\"type\":\"xml\",\"value\":\"a\",\"bidder\":\"caf\xe9\""),
+            one(b"\"type\":\"xml\",\"value\":\"\xff\"},{\"type\":\"json\",\"value\":\"caf\xe9\""),
+        ] {
+            let column = 1 + body.iter().position(|&byte| byte == 0xe9).unwrap();
+            let reply = client.post(&body).await;
+            let (status, text) = reply.summary();
+            assert_eq!(status, 400, "{}", body.escape_ascii());
+            assert!(text.contains(&format!("not UTF-8 at line 1, column {column}")), "{text}");
+        }
+        assert_eq!(client.entries().await, 0);
+        let ids = client.post(one(b"\"value\":\"caf\xe9\",\"type\":\"xml\"")).await.ids();
+        assert_eq!(client.get(&ids[0]).await.summary(), (200, "caf\u{fffd}"));
+    }
+}
+
+#[tokio::test]
+async fn a_put_that_is_no_copy_keeps_its_quotes_whatever_the_query_says() {
+    let body = one(br#""type":"json","value":"[1]","key":"k""#);
+    for (allow_setting_keys, want) in [(false, "\"[1]\""), (true, "[1]")] {
+        let client = Client::new(|config| config.allow_setting_keys = allow_setting_keys);
+        let ids = client.send("POST /cache?secondaryCache=yes", &[], &body).await.ids();
+        assert_eq!(client.get(&ids[0]).await.summary(), (200, want));
+    }
 }

@@ -156,6 +156,65 @@ async fn errors_are_javas_json() {
 }
 
 #[tokio::test]
+async fn a_body_is_read_by_javas_rules_and_not_by_gos() {
+    let client = java();
+    for (fields, id) in [(r#""key":5"#, "5"), (r#""key":"a","ttlseconds":"""#, "a")] {
+        assert_eq!(client.put(&[&xml_with(fields)]).await.ids(), [id]);
+    }
+    for fields in [
+        r#""Key":"k","ttlSeconds":9"#,
+        r#""key":"k","ttlseconds":9,"key":null,"ttlseconds":null"#,
+        &format!(r#""key":"k","ttlseconds":9}}],"puts":[{{{XML}"#),
+    ] {
+        let id = &client.put(&[&xml_with(fields)]).await.ids()[0];
+        assert_ne!(id, "k", "{fields}");
+        assert!(stored(&client, id).await.ends_with(":300}"), "{fields}");
+    }
+    assert_eq!(client.post(format!(r#"{{"puts":[{{{XML}}}]}} more"#)).await.ids().len(), 1);
+}
+
+#[tokio::test]
+async fn a_semicolon_is_part_of_a_querys_value_and_no_part_of_a_path() {
+    let client = java();
+    client.put(&[&xml_with(r#""key":"a;b""#)]).await.ids();
+    assert_eq!(client.call("GET /cache;v=1?uuid=a;b").await.summary(), (200, "<a/>"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_write_that_times_out_is_a_500() {
+    let client =
+        Client::through(Picky, as_java(|config| config.java.as_mut().unwrap().prefix.clear()));
+    assert_eq!(client.put(&[&xml_with(r#""key":"silent""#)]).await.status, 500);
+}
+
+#[tokio::test]
+async fn routes_and_their_cors_rules_hold_with_and_without_the_base_path() {
+    let client = Client::new(as_java(|config| {
+        let mut rules = CorsRules::default();
+        rules.origins = vec!["https://a.example".into()];
+        config.cors = Cors::Rules(rules);
+        config.java.as_mut().unwrap().base_path = "/pbc/v1".into();
+    }));
+    for path in ["/pbc/v1/cache", "/cache", "/pbc/v1/%63ache", "/%70bc/v1/cache;a", "/%63ache"] {
+        let request = format!("GET {path}");
+        assert_eq!(client.call(&request).await.status, 400, "{path}");
+        let stranger = client.send(&request, &[("origin", "https://b.example")], b"").await;
+        assert_eq!(stranger.status, 403, "{path}");
+    }
+    assert_eq!(client.call("GET /pbc/v1/cache").await.json()["path"], "/cache");
+    assert_eq!(client.call("GET /pbc/v1/health").await.status, 200);
+    assert_eq!(client.call("GET /pbc/v1cache").await.status, 404);
+}
+
+#[tokio::test]
+async fn a_preflight_that_no_rule_covers_gets_403() {
+    let preflight = [("origin", "https://a.example"), ("access-control-request-method", "POST")];
+    assert_eq!(java().send("OPTIONS /cache", &preflight, b"").await.status, 403);
+    let client = Client::new(as_java(|config| config.cors = Cors::Rules(CorsRules::default())));
+    assert_eq!(client.send("OPTIONS /storage", &preflight, b"").await.status, 403);
+}
+
+#[tokio::test]
 async fn a_large_reply_is_compressed_for_a_client_that_takes_it() {
     let (client, value) = (java(), "v".repeat(2048));
     let puts = [2047, 2048]

@@ -143,13 +143,28 @@ async fn both_routes_need_the_key() {
 }
 
 #[tokio::test]
-async fn both_paths_can_move() {
+async fn both_paths_can_move_and_have_an_alias() {
     let client = Client::new(|config| {
-        (config.cache_path, config.storage.path) = ("/a/Ads".into(), "/m".into())
+        config.cache_path = "/a/Ads".into();
+        config.cache_path_alias = Some("/ads".into());
+        config.storage.path = "/m".into();
+        config.storage.path_alias = Some("/modules".into());
+        config.storage.add("ids", MemoryStore::default(), Duration::from_secs(60));
     });
-    for (request, status) in
-        [("GET /a/Ads", 400), ("GET /cache", 404), ("GET /m", 401), ("GET /storage", 404)]
-    {
+    for (request, status) in [
+        ("GET /a/Ads", 400),
+        ("GET /ads", 400),
+        ("GET /cache", 404),
+        ("GET /m", 401),
+        ("GET /modules", 401),
+        ("GET /storage", 404),
+    ] {
         assert_eq!(client.call(request).await.status, status, "{request}");
     }
+}
+
+#[tokio::test]
+async fn a_go_set_up_with_no_application_has_no_such_route() {
+    let reply = Client::new(|_| {}).call("GET /storage").await;
+    assert_eq!(reply.summary(), (404, "404 page not found\n"));
 }

@@ -81,7 +81,7 @@ impl Site {
 #[tokio::test]
 async fn only_the_allowed_host_and_names_under_it_are_asked() {
     let site = Site::forwarding();
-    for host in ["ads.example", "EU-1.ads.example"] {
+    for host in ["ads.example", "EU-1.ads.example", "ads.example:81", "a.ads.example:81"] {
         assert_eq!(
             site.client.get(&format!("a%26b&ch={host}&x=1")).await.summary(),
             (200, "<far/>")
@@ -96,7 +96,12 @@ async fn only_the_allowed_host_and_names_under_it_are_asked() {
         "bads.example",
         ".ads.example",
         "ads.example.other",
-        "ads.example:81",
+        "ads.example:",
+        "ads.example:0",
+        "ads.example:%2B81",
+        "ads.example:65536",
+        "ads.example:81:82",
+        "ads.example:81@other",
         "ads.example@other",
         "other/.ads.example",
         "other%23.ads.example",
@@ -109,6 +114,14 @@ async fn only_the_allowed_host_and_names_under_it_are_asked() {
         assert_eq!(site.client.get(&format!("k&ch={host}")).await.status, 404, "{host}");
     }
     assert!(site.sent().is_empty());
+}
+
+#[tokio::test]
+async fn an_allowed_host_with_a_port_allows_only_that_port() {
+    let site = Site::new(|peers, _| peers.allowed_host = Some("ads.example:81".into()));
+    for (host, status) in [(":81", 200), ("", 404), (":82", 404), (":81:82", 404)] {
+        assert_eq!(site.client.get(&format!("k&ch=ads.example{host}")).await.status, status);
+    }
 }
 
 #[tokio::test]

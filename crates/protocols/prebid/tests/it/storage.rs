@@ -124,11 +124,6 @@ async fn what_the_store_cannot_keep_refuses_the_whole_batch() {
     let client = picky();
     let reply = client.put(&[XML, &xml_with(r#""key":"a b""#)]).await;
     assert_eq!(reply.summary(), (400, "POST /cache element 1: invalid key: no spaces\n"));
-    let reply = client.post(b"{\"puts\":[{\"type\":\"json\",\"value\":\"\xff\"}]}").await;
-    assert_eq!(
-        reply.summary(),
-        (400, "POST /cache element 0: invalid value: this store keeps UTF-8 text only\n")
-    );
     assert_eq!((client.entries().await, client.get("a+b").await.status), (0, 404));
 }
 
