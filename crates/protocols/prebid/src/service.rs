@@ -149,7 +149,7 @@ impl Prebid {
     async fn storage_route(&self, head: &Parts, upload: Upload) -> Response {
         let (cache, started) = (&*self.cache, Instant::now());
         let result = crate::storage::answer(cache, head, upload).await;
-        let response = result.map_or_else(|refusal| self.java_error(head, refusal), inert);
+        let response = result.unwrap_or_else(|refusal| self.java_error(head, refusal));
         let outcome = outcome_of(head.method == Method::GET, response.status());
         cache.traffic.record(outcome, started.elapsed());
         cache.count(Event::Storage(outcome));

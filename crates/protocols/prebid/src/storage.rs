@@ -50,7 +50,11 @@ async fn read(cache: &Cache, query: &str) -> Result<Response, Refusal> {
         None => Ok(None),
     });
     match payload {
-        Ok(Some(payload)) => Ok(reply::json(StatusCode::OK, payload.to_json())),
+        Ok(Some(payload)) => {
+            let mut response = reply::json(StatusCode::OK, payload.to_json());
+            reply::make_inert(&mut response);
+            Ok(response)
+        }
         Ok(None) | Err(Error::InvalidKey { .. }) => {
             Err(Refusal::not_found("Invalid application or key"))
         }

@@ -21,7 +21,7 @@ const SHARDS: usize = 64;
 const BUCKETS_PER_SHARD: usize = 3584;
 /// A full shard is searched for spent buckets at most this often.
 const PRUNE_INTERVAL: Duration = Duration::from_millis(100);
-/// With a rate of 0, Go allows one request and forgets the bucket after an hour.
+/// At a rate of 0 a bucket holds one request, and is forgotten after an hour as in Go.
 const REFILL_AT_RATE_ZERO: Duration = Duration::from_secs(3600);
 
 const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
