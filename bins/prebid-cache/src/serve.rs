@@ -1,59 +1,56 @@
 //! Assembles the stores, the services and the listeners, and runs them until a signal.
 
-use std::sync::Arc;
-use std::time::Duration;
+mod ports;
 
+use std::sync::Arc;
+
+use http::{Request, StatusCode};
 use tokio::time::{Instant, timeout_at};
-use writeonce::prebid::Prebid;
+use writeonce::prebid::{Actuator, Prebid};
 use writeonce::{BoxError, Store, describe};
 use writeonce_cli::process;
 use writeonce_server::Console;
+use writeonce_server::http::reply;
 use writeonce_server::listen::{Listener, Server, TimedBody};
 
-use crate::config::Config;
+use self::ports::Ports;
+use crate::config::{Config, Management};
 use crate::watch;
-
-/// How long requests in flight, and then their copies, get after a signal. It is Go's limit.
-const DRAIN_LIMIT: Duration = Duration::from_secs(10);
-/// Go never closes an idle connection on its private ports. This outlasts the pools of Prebid Server
-/// and Prometheus, so that no request meets a connection that is closing.
-const PRIVATE_IDLE_LIMIT: Duration = Duration::from_secs(330);
-
-const HEALTH_PATHS: [&str; 5] = ["/status", "/health", "/healthcheck", "/ready", "/metrics"];
 
 pub(crate) async fn serve(mut config: Config) -> Result<(), BoxError> {
     let mut termination = std::pin::pin!(process::termination()?);
+    // Opening a store can evict, so a start that fails on a port must not get that far. No port is
+    // served before every store is open, so a failed start has acknowledged nothing.
+    let ports = Ports::bind(&config)?;
     let stores = tokio::select! {
         stores = open(&mut config) => stores?,
         () = &mut termination => return Ok(()),
     };
-    let (store, name) = (&stores[0], config.backend_name);
+    let store = &stores[0];
 
-    // Every port is bound before any is served, so a failed start has acknowledged nothing.
-    let mut private_limits = config.limits;
-    private_limits.head_timeout = config.limits.head_timeout.max(PRIVATE_IDLE_LIMIT);
-    let bind = |port| {
-        let listener = Listener::bind(config.address.as_deref(), port)?;
-        Ok(listener.with_limits(private_limits).with_health_paths(HEALTH_PATHS))
-    };
-    let mut main = bind(config.port)?.with_limits(config.limits);
-    main = main.with_peers(config.prebid.rate_limit.is_some());
-    let admin = config.admin_port.map(bind).transpose()?;
+    let server = Server::new(config.buffer_bytes);
     // Metrics stop after the requests, so that the last report has them all.
-    let (server, metrics) =
-        (Server::new(config.buffer_bytes), Server::new(Some(watch::BUFFER_BYTES)));
+    let metrics = Server::new(Some(watch::BUFFER_BYTES));
     if let Some(engines) = config.metrics {
-        main = main.with_counters(engines.connections.clone());
-        watch::start(&metrics, engines, store.clone(), config.prebid.store_timeout, bind)?;
+        let timeout = config.prebid.store_timeout;
+        watch::start(&metrics, engines, store.clone(), timeout, ports.prometheus);
+    }
+    let mut on_admin_port = Actuator::default();
+    if let Some(Management { actuator, .. }) = config.management {
+        match ports.management {
+            Some(listener) => serve_management(&server, listener, actuator),
+            None => on_admin_port = actuator,
+        }
     }
     let prebid = Prebid::new(store.clone(), config.prebid);
-    if let Some(listener) = admin {
-        tracing::info!("the admin server listens on {}", listener.address());
+    if let Some(listener) = ports.admin {
         let console = Console::of_values("prebid-cache", prebid.traffic(), store.clone());
-        serve_admin(&server, listener, prebid.admin(), console);
+        serve_admin(&server, listener, prebid.admin(), console, on_admin_port);
     }
-    tracing::info!("the main server listens on {}, with the {name} backend", main.address());
-    server.serve_http(main, prebid.clone());
+    let address = ports.main.address();
+    let name = config.backend_name;
+    tracing::info!("the main server listens on {address}, with the {name} backend");
+    server.serve_http(ports.main, prebid.clone());
 
     match config.probe_interval {
         Some(every) => {
@@ -61,10 +58,11 @@ pub(crate) async fn serve(mut config: Config) -> Result<(), BoxError> {
         }
         None => termination.await,
     }
-    let deadline = Instant::now() + DRAIN_LIMIT;
-    server.drain(DRAIN_LIMIT, DRAIN_LIMIT).await;
+    let limit = config.drain_limit;
+    let deadline = Instant::now() + limit;
+    server.drain(limit, limit).await;
     if timeout_at(deadline, prebid.flush()).await.is_err() {
-        tracing::warn!("some batches were not copied to a secondary within {DRAIN_LIMIT:?}");
+        tracing::warn!("some batches were not copied to a secondary within {limit:?}");
     }
     metrics.shut_down(watch::STOP_LIMIT, watch::STOP_LIMIT).await;
     for store in stores {
@@ -92,14 +90,37 @@ async fn open(config: &mut Config) -> Result<Vec<Arc<dyn Store>>, String> {
     Ok(stores)
 }
 
-fn serve_admin(server: &Server, listener: Listener, prebid: Prebid, console: Console) {
-    let answer = move |request: http::Request<TimedBody>| {
-        let (prebid, console, (head, body)) =
-            (prebid.clone(), console.clone(), request.into_parts());
+fn serve_management(server: &Server, listener: Listener, actuator: Actuator) {
+    tracing::info!("the management server listens on {}", listener.address());
+    let actuator = Arc::new(actuator);
+    let answer = move |request: Request<TimedBody>| {
+        let response = actuator.answer(request.method(), request.uri().path());
+        std::future::ready(Ok(response.unwrap_or_else(|| reply::empty(StatusCode::NOT_FOUND))))
+    };
+    server.serve_http(listener, tower::service_fn(answer));
+}
+
+fn serve_admin(
+    server: &Server,
+    listener: Listener,
+    prebid: Prebid,
+    console: Console,
+    actuator: Actuator,
+) {
+    tracing::info!("the admin server listens on {}", listener.address());
+    let actuator = Arc::new(actuator);
+    let answer = move |request: Request<TimedBody>| {
+        let prebid = prebid.clone();
+        let console = console.clone();
+        let (head, body) = request.into_parts();
+        let of_actuator = actuator.answer(&head.method, head.uri.path());
         async move {
+            if let Some(response) = of_actuator {
+                return Ok(response);
+            }
             match console.answer(&head.method, &head.uri).await {
                 Some(response) => Ok(response),
-                None => Ok(prebid.handle(http::Request::from_parts(head, body)).await),
+                None => Ok(prebid.handle(Request::from_parts(head, body)).await),
             }
         }
     };

@@ -1,6 +1,5 @@
 //! Starts each metrics engine that is switched on.
 
-use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,7 +9,7 @@ use writeonce_server::listen::{Listener, Server};
 use writeonce_server::measure::Reading;
 use writeonce_server::push::Destination;
 
-use crate::config::{Engines, INFLUX_INTERVAL};
+use crate::config::{Engines, INFLUX_INTERVAL, Prometheus};
 
 /// Enough for the last reports.
 pub(crate) const STOP_LIMIT: Duration = Duration::from_secs(3);
@@ -23,11 +22,12 @@ pub(crate) fn start(
     engines: Engines,
     store: Arc<dyn Store>,
     store_timeout: Duration,
-    bind: impl Fn(u16) -> io::Result<Listener>,
-) -> io::Result<()> {
+    prometheus_port: Option<Listener>,
+) {
     let Engines { requests, connections, prometheus, influx, graphite } = engines;
-    if let Some((port, exporter)) = prometheus {
-        let (listener, store) = (bind(port)?, Timeout::new(store, store_timeout));
+    if let Some((Prometheus { exporter, timeout, .. }, listener)) = prometheus.zip(prometheus_port)
+    {
+        let store = Timeout::new(store, store_timeout.min(timeout));
         tracing::info!("Prometheus metrics listen on {}", listener.address());
         let scrape = move |_| {
             let (store, exporter) = (store.clone(), exporter.clone());
@@ -54,5 +54,4 @@ pub(crate) fn start(
             requests.influx_readings().into_iter().chain(own).collect()
         });
     }
-    Ok(())
 }

@@ -26,11 +26,18 @@ const PROTOCOLS: [(&str, GraphiteProtocol); 3] = [
 pub(crate) struct Engines {
     pub(crate) requests: Metrics,
     pub(crate) connections: ConnectionCounters,
-    /// With its port.
-    pub(crate) prometheus: Option<(u16, Exporter)>,
+    pub(crate) prometheus: Option<Prometheus>,
     pub(crate) influx: Option<Influx>,
     /// With its interval.
     pub(crate) graphite: Option<(Graphite, Duration)>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Prometheus {
+    pub(crate) port: u16,
+    pub(crate) exporter: Exporter,
+    /// The limit on a scrape, which waits only for the store's usage.
+    pub(crate) timeout: Duration,
 }
 
 pub(super) fn read(settings: &Settings) -> Result<Option<Engines>> {
@@ -41,8 +48,9 @@ pub(super) fn read(settings: &Settings) -> Result<Option<Engines>> {
     let port = settings.integer(PORT, 0..=u16::MAX)?.filter(|&port| port > 0);
     let namespace = settings.non_empty(NAMESPACE)?.map(|name| name + "_").unwrap_or_default();
     let subsystem = settings.non_empty("metrics.prometheus.subsystem")?.map(|name| name + "_");
-    // A scrape only reads counters, so there is nothing to time out.
-    settings.integer("metrics.prometheus.timeout_ms", i64::MIN..=i64::MAX)?;
+    let millis = settings.integer("metrics.prometheus.timeout_ms", i64::MIN..=i64::MAX)?;
+    let millis = millis.filter(|&millis| millis > 0).map(i64::unsigned_abs);
+    let timeout = millis.map_or(Duration::MAX, Duration::from_millis);
     let port = match settings.bool("metrics.prometheus.enabled")? {
         Some(true) => {
             Some(port.ok_or_else(|| settings.error(PORT, "is required when Prometheus is on"))?)
@@ -74,7 +82,8 @@ pub(super) fn read(settings: &Settings) -> Result<Option<Engines>> {
         requests: Metrics::register(&registry, &prefix).map_err(invalid)?,
         connections: connections(&registry, &prefix).map_err(invalid)?,
         prometheus: port.map(|port| {
-            (port, Exporter::new(registry, &prefix).with_process_prefix(process_prefix))
+            let exporter = Exporter::new(registry, &prefix).with_process_prefix(process_prefix);
+            Prometheus { port, exporter: exporter.with_go_bounds(), timeout }
         }),
         influx,
         graphite,
@@ -124,7 +133,8 @@ fn graphite(settings: &Settings) -> Result<Option<(Graphite, Duration)>> {
     let host = settings.non_empty(&key("host"))?.unwrap_or_else(|| "localhost".into());
     let port = settings.integer(&key("port"), 1..=u16::MAX)?.unwrap_or(2003);
     let protocol = settings.choice_in_any_case(&key("protocol"), &PROTOCOLS)?;
-    let prefix = settings.string(&key("prefix"))?.unwrap_or_else(|| "prebid".into());
+    let default_prefix = if settings.is_blank(&key("prefix"))? { "" } else { "prebid" };
+    let prefix = settings.string(&key("prefix"))?.unwrap_or_else(|| default_prefix.into());
     let step = settings.spring_duration(&key("step"))?.unwrap_or(Duration::from_secs(60));
     // Java needs this list, with this one item, to put the prefix in front.
     if !matches!(&settings.list(&key("tags-as-prefix"))?[..], [] | [_]) {

@@ -1,10 +1,16 @@
 //! Prebid Cache Go's settings, and our additions. `docs/prebid-cache.md` lists them. Where Go and
 //! [Java](crate::java) have a key for the same thing, Go's wins.
 
+mod actuator;
 mod collisions;
+mod connections;
+mod cors;
 mod guards;
 mod host;
 mod metrics;
+mod paths;
+#[cfg(feature = "redis")]
+mod redis_login;
 mod service;
 mod source;
 #[cfg(all(test, feature = "redis"))]
@@ -13,6 +19,7 @@ mod store;
 mod strays;
 #[cfg(test)]
 pub(crate) mod tests;
+mod unsupported;
 
 use std::time::Duration;
 
@@ -22,12 +29,10 @@ use writeonce_cli::process::{LOG_FORMATS, LOG_LEVELS, LevelFilter, LogFormat};
 use writeonce_cli::settings::Settings;
 use writeonce_server::listen::Limits;
 
-pub(crate) use self::metrics::{Engines, INFLUX_INTERVAL};
+pub(crate) use self::actuator::Management;
+pub(crate) use self::metrics::{Engines, INFLUX_INTERVAL, Prometheus};
 pub(crate) use self::source::Surroundings;
 use crate::java::{self, Application};
-
-/// Go reads this much of a request's head beyond its configured limit.
-const HEAD_ALLOWANCE: usize = 4096;
 
 /// Sections of PubMatic's fork, and what stands in for each.
 const FORK_SECTIONS: [(&str, &str); 2] =
@@ -41,7 +46,10 @@ pub(crate) struct Config {
     pub(crate) address: Option<String>,
     pub(crate) port: u16,
     pub(crate) admin_port: Option<u16>,
+    pub(crate) management: Option<Management>,
     pub(crate) limits: Limits,
+    /// How long requests in flight, and then their copies, get after a signal.
+    pub(crate) drain_limit: Duration,
     pub(crate) buffer_bytes: Option<u64>,
     pub(crate) log_level: LevelFilter,
     pub(crate) log_format: LogFormat,
@@ -63,18 +71,22 @@ pub(crate) fn set<T>(field: &mut T, value: Option<T>) {
 
 impl Config {
     pub(crate) fn read(settings: &Settings, backends: &Backends) -> Result<Self> {
+        unsupported::refuse(settings)?;
         let mut warnings = Vec::new();
         let (backend_name, chosen, is_java) = store::choose(settings, backends, &mut warnings)?;
         let mut prebid = if is_java { PrebidConfig::java() } else { PrebidConfig::default() };
+        paths::read(settings, &mut prebid)?;
+        set(&mut prebid.cors, cors::read(settings, is_java)?);
         let probe_interval = java::read(settings, &mut prebid, &mut warnings)?;
         service::read(settings, &chosen, &mut prebid, &mut warnings)?;
         let metrics = metrics::read(settings)?;
         prebid.metrics = metrics.as_ref().map(|engines| engines.requests.clone());
 
-        let port = |key| settings.integer(key, 0..=u16::MAX);
-        // The fork ships `server.port` as a placeholder, and for Java it is the port.
-        let java_port = port("server.port").ok().flatten().filter(|&port| port > 0 || is_java);
-        settings.string("server.name")?;
+        let port = main_port(settings, is_java)?;
+        let management = match &mut prebid.java {
+            Some(java) => actuator::read(settings, port, java)?,
+            None => None,
+        };
         for (section, instead) in FORK_SECTIONS {
             settings.skip(section);
             warnings.extend(
@@ -84,11 +96,15 @@ impl Config {
         let level = |key| settings.choice_in_any_case(key, &LOG_LEVELS);
         let mut config = Self {
             source: String::new(),
-            address: settings.non_empty("server.address")?.map(|address| address.trim().into()),
-            port: port("port")?.or(java_port).unwrap_or(if is_java { 8080 } else { 2424 }),
+            address: address(settings, "server.address")?,
+            port,
             // A Java host has no firewall rule for a second port.
-            admin_port: port("admin_port")?.or((!is_java).then_some(2525)),
-            limits: limits(settings)?,
+            admin_port: settings
+                .integer("admin_port", 0..=u16::MAX)?
+                .or((!is_java).then_some(2525)),
+            management,
+            limits: connections::limits(settings, is_java)?,
+            drain_limit: connections::drain_limit(settings, is_java)?,
             buffer_bytes: settings.buffer_memory("server.buffer_memory")?,
             log_level: level("log.level")?
                 .or(level("logging.level.root")?)
@@ -104,6 +120,8 @@ impl Config {
             metrics,
             warnings,
         };
+        #[cfg(feature = "redis")]
+        redis_login::follow_java(settings, &mut config);
         config.check_ports_differ(settings)?;
         config.warnings.extend(collisions::warnings(&config.backend, &config.applications));
         guards::declare(settings);
@@ -114,10 +132,21 @@ impl Config {
 
     fn check_ports_differ(&self, settings: &Settings) -> Result<()> {
         let prometheus = self.metrics.as_ref().and_then(|engines| engines.prometheus.as_ref());
+        if let Some(management) = &self.management
+            && Some(management.port) == self.admin_port
+            && management.address.is_some()
+            && management.address != self.address
+        {
+            let problem = "must be server.address, since the admin port is the management port";
+            return Err(settings.error(actuator::ADDRESS, problem));
+        }
+        // The admin port can be the management port as well.
+        let management = self.management.as_ref().map(|management| management.port);
         let ports = [
             ("port", self.port),
             ("admin_port", self.admin_port.unwrap_or(0)),
-            ("metrics.prometheus.port", prometheus.map_or(0, |(port, _)| *port)),
+            ("metrics.prometheus.port", prometheus.map_or(0, |prometheus| prometheus.port)),
+            (actuator::PORT, management.filter(|&port| Some(port) != self.admin_port).unwrap_or(0)),
         ];
         for (index, (key, port)) in
             ports.into_iter().enumerate().filter(|(_, (_, port))| *port != 0)
@@ -130,18 +159,23 @@ impl Config {
     }
 }
 
-fn limits(settings: &Settings) -> Result<Limits> {
-    let mut limits = Limits::default();
-    let head = settings.integer("request_limits.max_header_size_bytes", 0..=i32::MAX as usize)?;
-    let in_java = settings.size("server.max-http-request-header-size")?;
-    let head = head.filter(|&bytes| bytes > 0).or(in_java.map(|bytes| bytes.min(1 << 30) as usize));
-    limits.max_head_bytes = head.unwrap_or(1 << 20) + HEAD_ALLOWANCE;
-    let seconds = settings.integer("server.client_timeout_seconds", 1..=86_400)?.unwrap_or(15);
-    let timeout = Duration::from_secs(seconds);
-    (limits.head_timeout, limits.silence_timeout, limits.body_timeout) =
-        (timeout, timeout, Some(timeout));
-    if let Some(connections) = settings.integer("server.max_connections", 1..=i32::MAX as usize)? {
-        limits.max_connections = connections;
-    }
-    Ok(limits)
+/// An address to listen on. `None` is every interface, which an empty value must not open.
+fn address(settings: &Settings, key: &str) -> Result<Option<String>> {
+    settings.guard(&[key]);
+    Ok(settings.non_empty(key)?.map(|address| address.trim().into()))
+}
+
+fn main_port(settings: &Settings, is_java: bool) -> Result<u16> {
+    const SERVER_PORT: &str = "server.port";
+    let in_java = match settings.integer(SERVER_PORT, 0..=u16::MAX) {
+        given if is_java => given?,
+        Ok(port) => port.filter(|&port| port > 0),
+        // PubMatic's fork of Go ships it as a placeholder.
+        Err(_) => {
+            settings.warn(format!("{SERVER_PORT} is ignored, since it is not a port's number"));
+            None
+        }
+    };
+    let default = if is_java { 8080 } else { 2424 };
+    Ok(settings.integer("port", 0..=u16::MAX)?.or(in_java).unwrap_or(default))
 }

@@ -10,6 +10,7 @@ use super::set;
 use crate::backend::Chosen;
 
 const MAX_TTL: &str = "request_limits.max_ttl_seconds";
+const RATE: &str = "rate_limiter.num_requests";
 const COMPRESSIONS: [(&str, Compression); 2] =
     [("snappy", Compression::Snappy), ("none", Compression::None)];
 /// Go's counts are signed 64-bit integers.
@@ -44,20 +45,35 @@ pub(super) fn read(
         &mut config.referer_sampling_rate,
         settings.float("request_logging.referer_sampling_rate", 0.0..=1.0)?,
     );
-    config.compression =
-        settings.choice("compression.type", &COMPRESSIONS)?.unwrap_or(backend.compression);
+    let compression = settings.choice("compression.type", &COMPRESSIONS)?;
+    if compression == Some(Compression::Snappy) && config.java.is_some() {
+        warnings
+            .push("compression.type is ignored, since Java's entries are not compressed".into());
+    }
+    config.compression = compression.unwrap_or(backend.compression);
     set(
         &mut config.store_timeout,
         settings.integer("backend.timeout_ms", 1..=600_000)?.map(Duration::from_millis),
     );
 
-    // Go treats a negative rate as 0.
-    let rate = settings.integer("rate_limiter.num_requests", i64::MIN..=i64::MAX)?;
-    set(&mut config.rate_limit, rate.map(|rate| Some(rate.max(0).unsigned_abs())));
-    match settings.bool("rate_limiter.enabled")? {
-        Some(true) => config.rate_limit = config.rate_limit.or(PrebidConfig::default().rate_limit),
-        Some(false) => config.rate_limit = None,
-        None => {}
+    rate_limit(settings, config)
+}
+
+fn rate_limit(settings: &Settings, config: &mut PrebidConfig) -> Result<()> {
+    let rate = settings.integer(RATE, i64::MIN..=i64::MAX)?;
+    let enabled = settings.bool("rate_limiter.enabled")?;
+    config.rate_limit = match (enabled, rate) {
+        (Some(false), _) => None,
+        // A negative rate limits nothing in Go.
+        (_, Some(rate)) => rate.try_into().ok(),
+        (Some(true), None) => PrebidConfig::default().rate_limit,
+        (None, None) => config.rate_limit,
+    };
+    if config.rate_limit == Some(0) {
+        settings.warn(format!(
+            "{RATE} is 0, so a client gets one request an hour; for no limit, as in Go on x86, set \
+             rate_limiter.enabled to false"
+        ));
     }
     Ok(())
 }

@@ -77,12 +77,39 @@ fn memory_compresses_only_when_asked() {
 
 #[test]
 fn port_beats_javas_port_which_must_be_a_number() {
-    for (text, port) in [
-        ("server.port: 81", 81),
-        ("server.port: 81\nport: 82", 82),
-        ("server: {port: $PORT, name: x}", 2424),
+    for (text, port, warning) in [
+        ("server.port: 81", 81, None),
+        ("server.port: 81\nport: 82", 82, None),
+        (
+            "server.port: $PORT",
+            2424,
+            Some("server.port is ignored, since it is not a port's number"),
+        ),
     ] {
-        assert_eq!((config(text).port, config(text).warnings.len()), (port, 0), "{text}");
+        assert_eq!(config(text).port, port, "{text}");
+        assert_eq!(config(text).warnings, warning.as_slice(), "{text}");
+    }
+}
+
+#[test]
+fn a_negative_rate_is_no_limit_and_a_rate_of_0_gets_a_warning() {
+    assert_eq!(config("rate_limiter: {enabled: true, num_requests: -5}").prebid.rate_limit, None);
+    assert!(config("rate_limiter.num_requests: 0").warnings[0].contains("one request an hour"));
+}
+
+#[test]
+fn javas_listeners_stay_out_of_a_go_set_up() {
+    let keys = [
+        "server.netty.idle-timeout",
+        "server.shutdown",
+        "spring.webflux.base-path",
+        "management.server.port",
+    ];
+    let config = config(&keys.map(|key| format!("{key}: 1\n")).concat());
+    assert_eq!(config.limits.idle_timeout, None);
+    assert!(config.management.is_none());
+    for key in keys {
+        assert!(config.warnings.iter().any(|warning| warning.contains(key)), "{key}");
     }
 }
 
@@ -96,6 +123,7 @@ fn a_bad_setting_is_named() {
     for (text, want) in [
         ("port: 65536", "is 65536, but must be an integer from 0 to 65535"),
         ("port: 2525", "admin_port is 2525, but must differ from port"),
+        ("server.address: ''", "is set but empty"),
         ("log.level: loud", "must be one of trace, debug, info"),
         ("backend.type: Memory", "is \"Memory\", but must be one of memory, "),
         ("backend.memory.max_bytes: 0", "above 0"),

@@ -47,7 +47,7 @@ fn allowed_host(settings: &Settings) -> Result<Option<String>> {
     let Some(given) = settings.non_empty(ALLOWED_HOST)? else { return Ok(None) };
     let host = given.trim().trim_start_matches('.');
     if host.contains(['/', '@', '*']) || Address::parse(host, 1).is_err() {
-        let rule = "must be a host or a domain, with a port if ch has one";
+        let rule = "must be a host or a domain, with or without a port";
         return Err(settings.error(ALLOWED_HOST, format!("is {given:?}, but {rule}")));
     }
     Ok(Some(host.into()))

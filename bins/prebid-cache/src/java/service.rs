@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use writeonce::prebid::{Cors, CorsRules, JavaConfig, PrebidConfig};
+use writeonce::prebid::{JavaConfig, PrebidConfig};
 use writeonce::{Result, Ttl};
 use writeonce_cli::settings::Settings;
 
@@ -20,7 +20,6 @@ pub(crate) fn read(
     config: &mut PrebidConfig,
     warnings: &mut Vec<String>,
 ) -> Result<Option<Duration>> {
-    paths(settings, config)?;
     access(settings, config, warnings)?;
     set(&mut config.storage.default_ttl, seconds(settings, "storage.default-ttl-seconds")?);
     set(&mut config.store_timeout, millis(settings, "cache.timeout-ms")?);
@@ -32,7 +31,6 @@ pub(crate) fn read(
     let gzip_from = settings.size("server.compression.min-response-size")?.unwrap_or(2 << 10);
     let gzip = settings.bool("server.compression.enabled")?.unwrap_or(config.java.is_some());
     config.gzip_from_bytes = gzip_from.try_into().ok().filter(|_| gzip);
-    set(&mut config.cors, cors(settings)?);
     breaker(settings, config)?;
     config.peers = super::peers::read(settings, config)?;
 
@@ -62,23 +60,6 @@ fn dialect(settings: &Settings, java: &mut JavaConfig) -> Result<()> {
     java.max_ttl = seconds(settings, "cache.max-expiry")?;
     if java.max_ttl.is_some() && java.min_ttl > java.max_ttl {
         return Err(settings.error("cache.min-expiry", "must not be above cache.max-expiry"));
-    }
-    Ok(())
-}
-
-fn paths(settings: &Settings, config: &mut PrebidConfig) -> Result<()> {
-    let path = |key: &str| {
-        let Some(given) = settings.non_empty(key)? else { return Ok(None) };
-        if !given.chars().all(|c| c.is_ascii_alphanumeric() || "/-._~".contains(c)) {
-            let rule = "must be a path of letters, digits and /-._~";
-            return Err(settings.error(key, format!("is {given:?}, but {rule}")));
-        }
-        Ok(Some(format!("/{}", given.trim_start_matches('/'))))
-    };
-    set(&mut config.cache_path, path("api.cache-path")?.or(path("api.path")?));
-    set(&mut config.storage.path, path("api.storage-path")?.or(path("api.module-storage-path")?));
-    if config.cache_path == config.storage.path {
-        return Err(settings.error("api.storage-path", "must differ from api.cache-path"));
     }
     Ok(())
 }
@@ -115,20 +96,6 @@ fn access(
         Some(_) => {}
     }
     Ok(())
-}
-
-fn cors(settings: &Settings) -> Result<Option<Cors>> {
-    let list =
-        |key| Ok::<_, writeonce::Error>(Some(settings.list(key)?).filter(|all| !all.is_empty()));
-    let mut rules = CorsRules::default();
-    set(&mut rules.paths, settings.non_empty("cors.mapping")?);
-    set(
-        &mut rules.origins,
-        list("cors.allowed-origins")?.or(list("cors.allowed-origin-patterns")?),
-    );
-    set(&mut rules.methods, list("cors.allowed-methods")?);
-    set(&mut rules.credentials, settings.bool("cors.allow-credentials")?);
-    Ok(settings.bool("cors.enabled")?.map(|on| if on { Cors::Rules(rules) } else { Cors::Off }))
 }
 
 /// Setting any of its keys gives a Go set-up a breaker too.

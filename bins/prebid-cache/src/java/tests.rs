@@ -100,7 +100,9 @@ mod on_redis {
             "logging.config",
             "sampling.rate",
             "server.undertow.buffer-size",
-            "server.ssl.enabled",
+            "server.name",
+            "server.netty.connection-timeout",
+            "cors.allowed-methods",
             "cache.clients_cache_size",
             "spring.main.banner-mode",
             "spring.redis.database",
@@ -120,6 +122,7 @@ mod on_redis {
                 "spring.redis.host: h\ncache: {min_expiry: 2, max_expiry: 1}",
                 "cache.min_expiry (in ",
             ),
+            ("spring.redis.host: h\nserver.port: http", "server.port (in "),
             ("storage.redis.a.port: 1", "storage.redis.a.host must be"),
             ("storage: {redis.a.host: h, applications.a.url: 'memory://'}", "keep one"),
         ] {
@@ -145,8 +148,8 @@ fn the_built_in_local_profile_uses_javas_records_on_aerospike() {
 #[test]
 fn javas_features_work_in_a_go_set_up() {
     let config = config(
-        "api: {path: ads, module_storage_path: /m}\ncircuitbreaker.open_state_duration: 60000\n\
-         cors: {enabled: true, allowed_origin_patterns: 'https://a,https://b'}\n\
+        "api: {path: ads, storage_path: /m}\ncircuitbreaker.open_state_duration: 60000\n\
+         cors: {enabled: true, allowed_origins: 'https://a,https://b'}\n\
          server.compression.enabled: true\nlogging.level.root: 'OFF'",
     );
     let prebid = config.prebid;
@@ -159,6 +162,29 @@ fn javas_features_work_in_a_go_set_up() {
     );
     assert!(prebid.java.is_none() && prebid.breaker.unwrap().open_for.as_secs() == 60);
     assert_eq!((config.log_level.to_string(), config.warnings.len()), ("off".into(), 0));
+}
+
+#[test]
+fn the_paths_that_java_serves_come_first_and_the_others_stay() {
+    let prebid = config("api: {path: /old, cache-path: /new, module_storage_path: /m}").prebid;
+    assert_eq!(prebid.cache_path, "/old");
+    assert_eq!(prebid.cache_path_alias.unwrap(), "/new");
+    assert_eq!(prebid.storage.path, "/storage");
+    assert_eq!(prebid.storage.path_alias.unwrap(), "/m");
+}
+
+#[test]
+fn origin_patterns_are_enforced_with_a_warning_unless_there_are_origins() {
+    for (more, origin, warning) in [
+        ("", "https://a", "though Java ignores it"),
+        ("cors.allowed-origins: https://b", "https://b", "is ignored"),
+    ] {
+        let config = config(&format!(
+            "cors: {{enabled: true, allowed_origin_patterns: 'https://a'}}\n{more}"
+        ));
+        assert!(matches!(config.prebid.cors, Cors::Rules(rules) if rules.origins == [origin]));
+        assert!(matches!(&config.warnings[..], [only] if only.contains(warning)), "{more}");
+    }
 }
 
 #[test]
@@ -187,6 +213,7 @@ fn a_bad_setting_is_named_without_its_secret() {
     for (text, want) in [
         ("api.api-key: 'hunter2 '", "api.api-key"),
         ("api.storage-path: /cache", "must differ"),
+        ("api.module-storage-path: /cache", "must differ"),
         ("api.cache-path: '/a b'", "api.cache-path"),
         ("cache.secondary_uris: ['http://u:hunter2@h']", "number 1"),
         ("cache.secondary_uris: ['http://h', 'h:80']", "number 2"),

@@ -1,5 +1,9 @@
 //! `prebid-cache` on the disk backend.
 
+use std::net::TcpListener;
+
+use writeonce_testkit::{free_port, loopback};
+
 use crate::harness::{Cache, keyed, xml};
 use crate::on_store;
 
@@ -40,6 +44,20 @@ fn the_oldest_go_when_the_cap_is_reached() {
     let cache = on_store::patient(&format!("{DISK}\nbackend.disk.max_bytes: 256K"));
     let ids: Vec<_> = (0..100).flat_map(|_| cache.put(&[xml("<a/>")])).collect();
     assert_eq!((cache.get(&ids[0]).status, cache.get(&ids[99]).status), (404, 200));
+}
+
+#[test]
+fn a_start_that_fails_on_its_last_port_has_not_opened_the_store() {
+    let dir = tempfile::tempdir().unwrap();
+    let port = free_port();
+    let _taken = TcpListener::bind(loopback(port)).unwrap();
+    let log = Cache::refuses(&format!(
+        "backend.type: disk\nbackend.disk.path: {:?}\n\
+         metrics.prometheus: {{enabled: true, port: {port}}}",
+        dir.path()
+    ));
+    assert!(log.contains("cannot listen"), "{log}");
+    assert_eq!(dir.path().read_dir().unwrap().count(), 0);
 }
 
 #[test]

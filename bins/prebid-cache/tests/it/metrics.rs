@@ -43,6 +43,8 @@ fn requests_connections_and_evictions_are_counted() {
         ("connection_opened", 3.0),
         ("connection_error{connection_error=\"accept\"}", 0.0),
         ("connection_error{connection_error=\"close\"}", 0.0),
+        ("puts_backend_request_size_bytes_bucket{le=\"524288\"}", 3.0),
+        ("puts_backend_request_size_bytes_bucket{le=\"1.048576e+06\"}", 3.0),
         ("store_entries", 2.0),
         ("store_evictions_total", 1.0),
         ("store_max_bytes", 4096.0),

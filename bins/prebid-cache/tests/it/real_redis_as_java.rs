@@ -1,11 +1,11 @@
 //! A Java host's folder, started as the jar would be.
 
 use serde_json::{Value, json};
-use writeonce_testkit::http::call;
+use writeonce_testkit::http::{Connection, call};
 use writeonce_testkit::redis::{Redis, RedisCluster, Security};
 use writeonce_testkit::{Restartable, eventually, free_port};
 
-use crate::harness::{Cache, Launch, keyed, xml};
+use crate::harness::{Cache, Launch, batch, keyed, xml};
 
 const APPLICATION: &str = "\u{feff}info.app.version: @project.version@\r
 api.api-key: ${PBC_SECRET}\r
@@ -88,6 +88,78 @@ fn a_cluster_is_found_by_its_nodes() {
     ));
     for id in cache.put(&vec![xml("<a/>"); 30]) {
         assert_eq!(cache.get(&id).summary(), (200, "<a/>"));
+    }
+}
+
+/// Starts a Java set-up on `redis`, with more lines of YAML.
+fn start_on(redis: &Redis, more: &str) -> Cache {
+    let store = format!("{{host: 127.0.0.1, port: {}, timeout: 30000}}", redis.port());
+    Cache::start(&format!("spring.redis: {store}\ncache.timeout_ms: 30000\n{more}"))
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn a_password_that_redis_does_not_ask_for_stops_only_a_go_set_up() {
+    let redis = Redis::start();
+    let section = format!("{{host: 127.0.0.1, port: {}, password: unasked}}", redis.port());
+    let cache = start_on(
+        &redis,
+        &format!("spring.redis.password: unasked\nstorage.redis.Id-Data: {section}"),
+    );
+    assert_eq!(cache.post(&[xml("<a/>")]).status, 200);
+    let log = Cache::refuses(&format!("backend: {{type: redis, redis: {section}}}"));
+    assert!(log.contains("without any password configured"), "{log}");
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn a_password_that_redis_asks_for_must_be_right() {
+    let redis = Redis::start();
+    redis.ok(&["CONFIG", "SET", "requirepass", "sesame"]);
+    assert_eq!(start_on(&redis, "spring.redis.password: sesame").post(&[xml("<a/>")]).status, 200);
+    let wrong = format!("spring.redis: {{host: 127.0.0.1, port: {}, password: a}}", redis.port());
+    assert!(Cache::refuses(&wrong).contains("WRONGPASS"));
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn moved_health_checks_are_served_past_the_limit_on_connections() {
+    let redis = Redis::start();
+    let port = free_port();
+    let cache = start_on(
+        &redis,
+        &format!(
+            "server: {{max_connections: 1, client_timeout_seconds: 600}}\n\
+             spring.webflux.base-path: /b\n\
+             management.server: {{port: {port}, address: 127.0.0.1, base-path: /m}}\n\
+             management.endpoint.health.probes: {{enabled: true, add-additional-paths: true}}"
+        ),
+    );
+    let mut main = Connection::open(cache.port);
+    assert_eq!(main.call("POST /b/cache", &[], &batch(&[xml("<a/>")])).status, 200);
+    let mut management = Connection::open(port);
+    assert_eq!(management.call("GET /cache", &[], b"").status, 404);
+    for (port, path, status) in [
+        (cache.port, "/b/cache", 503),
+        (cache.port, "/b/livez", 200),
+        (cache.port, "/b/status", 204),
+        (cache.port, "/health", 200),
+        (port, "/m/info", 503),
+        (port, "/m/health/", 200),
+        (port, "/m/health/readiness", 200),
+    ] {
+        assert_eq!(call(port, &format!("GET {path}"), &[], b"").status, status, "{path}");
+    }
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn the_admin_port_can_be_the_management_port() {
+    let redis = Redis::start();
+    let more = "management.server.port: ${PBC_ADMIN_PORT}\nmanagement.endpoints.web.base-path: /a";
+    let cache = start_on(&redis, more);
+    for request in ["GET /a/health", "GET /dashboard.json"] {
+        assert_eq!(call(cache.admin_port, request, &[], b"").status, 200, "{request}");
     }
 }
 
