@@ -22,6 +22,10 @@ mod real_influxdb;
 #[cfg(feature = "memcached")]
 mod real_memcached;
 mod real_pprof;
+#[cfg(feature = "redis")]
+mod real_prebid_go;
+#[cfg(feature = "redis")]
+mod real_prebid_java;
 mod real_promtool;
 #[cfg(feature = "redis")]
 mod real_redis;
@@ -29,5 +33,7 @@ mod real_redis;
 mod real_redis_as_java;
 #[cfg(feature = "s3")]
 mod real_s3;
+#[cfg(feature = "redis")]
+mod side_by_side;
 mod startup;
 mod watching;
