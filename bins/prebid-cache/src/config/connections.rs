@@ -6,6 +6,7 @@ use std::time::Duration;
 use writeonce::Result;
 use writeonce_cli::settings::Settings;
 use writeonce_server::listen::Limits;
+use writeonce_spring::SpringDuration;
 
 use super::set;
 

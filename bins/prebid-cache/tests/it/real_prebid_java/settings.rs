@@ -29,6 +29,40 @@ fn files_variables_and_arguments() {
 
 #[test]
 #[ignore = "needs Prebid Cache Java; see scripts/test"]
+fn imports_and_json() {
+    let set_up = SetUp {
+        files: &[
+            ("application.yml", "spring.config.import: 'optional:absent.yml,configtree:secrets/'"),
+            ("secrets/api/api-key", "sesame\n"),
+        ],
+        variables: &[
+            (
+                "SPRING_APPLICATION_JSON",
+                r#"{"api": {"cache-write-secured": true}, "cache.prefix": "json_"}"#,
+            ),
+            ("JAVA_TOOL_OPTIONS", "-Dcache.expiry-sec=77"),
+        ],
+        arguments: &["stray"],
+    };
+    compare(Java, set_up, |pair| {
+        pair.same(put(XML), 401);
+        pair.same(put(XML).header(API_KEY, "sesame"), 200);
+    });
+}
+
+#[test]
+#[ignore = "needs Prebid Cache Java; see scripts/test"]
+fn the_jars_manage_profile() {
+    let arguments =
+        ["--spring.profiles.active=manage", "--management.graphite.metrics.export.enabled=false"];
+    compare(Java, SetUp::of_arguments(&arguments), |pair| {
+        pair.same(put(XML).header("Origin", "https://a.example"), 200);
+        pair.same_status(request("GET /health/ping"), 200);
+    });
+}
+
+#[test]
+#[ignore = "needs Prebid Cache Java; see scripts/test"]
 fn paths_and_sizes() {
     let yaml = "api: {path: /old, cache-path: /new, module_storage_path: /modules}\ncache.prefix: ''\n\
         server: {compression.enabled: false, max-http-request-header-size: 64KB}\n\
