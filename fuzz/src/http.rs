@@ -56,11 +56,9 @@ struct Elsewhere;
 #[async_trait]
 impl Client for Elsewhere {
     async fn send(&self, request: Request<Bytes>, _: usize) -> Result<Response<Bytes>, BoxError> {
-        let host = request.uri().authority().unwrap().as_str();
-        assert!(
-            host == "cache.test" || host.ends_with(".cache.test") && !host.contains('@'),
-            "{host}"
-        );
+        let host = request.uri().host().unwrap();
+        assert!(!request.uri().authority().unwrap().as_str().contains('@'));
+        assert!(host == "cache.test" || host.ends_with(".cache.test"), "{host}");
         assert!(request.uri().path() == "/cache" && !request.headers().contains_key("cookie"));
         Ok(Response::new("<VAST/>".into()))
     }

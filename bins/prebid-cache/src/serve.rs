@@ -8,7 +8,7 @@ use http::{Request, StatusCode};
 use tokio::time::{Instant, timeout_at};
 use writeonce::prebid::{Actuator, Prebid};
 use writeonce::{BoxError, Store, describe};
-use writeonce_cli::process;
+use writeonce_cli::{open_values, process};
 use writeonce_server::Console;
 use writeonce_server::http::reply;
 use writeonce_server::listen::{Listener, Server, TimedBody};
@@ -76,12 +76,12 @@ pub(crate) async fn serve(mut config: Config) -> Result<(), BoxError> {
 /// The main store, and then those of the modules' storage, which are also given to the service.
 async fn open(config: &mut Config) -> Result<Vec<Arc<dyn Store>>, String> {
     let name = config.backend_name;
-    let main = config.backend.clone().open().await;
+    let main = open_values(config.backend.clone(), config.prebid.allow_setting_keys).await;
     let mut stores =
         vec![main.map_err(|why| format!("cannot open the {name} backend: {}", describe(&why)))?];
     for application in config.applications.drain(..) {
         let (name, kind) = (application.name, application.backend.name());
-        let store = (application.backend.open().await)
+        let store = (open_values(application.backend, true).await)
             .map_err(|why| format!("cannot open the storage of {name}: {}", describe(&why)))?;
         tracing::info!("the storage of {name} has the {kind} backend");
         config.prebid.storage.add(name, store.clone(), application.timeout);

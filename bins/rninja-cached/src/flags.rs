@@ -103,7 +103,7 @@ const STORAGE: &[Setting] = &[
         "local-size",
         "SIZE",
         &["storage.local_size"],
-        "The most that they take [default: 10G]",
+        "The most that they take [default: 10G for a new directory]",
     ),
     setting(
         "max-stale",

@@ -12,8 +12,12 @@ pub mod process;
 pub mod settings;
 #[cfg(feature = "artifacts")]
 mod storage;
+#[cfg(feature = "disk")]
+mod store_users;
+mod values;
 
 pub use allocator::Allocator;
 pub use command::{parse, report_check};
 #[cfg(feature = "artifacts")]
 pub use storage::{Storage, Stores};
+pub use values::open_values;

@@ -2,7 +2,6 @@
 
 mod choice;
 mod collection;
-mod users;
 
 use std::fmt;
 use std::sync::Arc;
@@ -16,7 +15,7 @@ use writeonce::{Backend, BoxError, Result, describe};
 use writeonce_server::Admin;
 use writeonce_server::listen::{Limits, Server};
 
-use crate::process;
+use crate::{process, store_users};
 
 /// How long transfers in flight get after a signal, and how long if none of them moves. The store
 /// must still have time to close before a supervisor's SIGKILL.
@@ -139,7 +138,7 @@ impl Storage {
             return Ok(Stores { store, tiers: None, storage });
         };
         // The copies come last, since opening a directory can evict.
-        let copies = open_disk(disk.clone(), users::COPIES, "--local-size").await;
+        let copies = open_disk(disk.clone(), store_users::COPIES, "--local-size").await;
         let copies = copies.map_err(|why| cannot_open(&Backend::Disk(disk), &why))?;
         let tiers = Tiered::new(copies, store, max_stale);
         Ok(Stores { store: Arc::new(tiers.clone()), tiers: Some(tiers), storage })
@@ -154,7 +153,7 @@ async fn open_disk(
 ) -> Result<Arc<dyn ArtifactStore>> {
     let DiskConfig { dir, max_bytes, default_max_bytes, read_only, .. } = config.clone();
     let shown = dir.display().to_string();
-    let check = move |keys: &[String]| users::check_directory(&dir, keys, user, !read_only);
+    let check = move |keys: &[String]| store_users::check_directory(&dir, keys, user, !read_only);
     let store = DiskStore::connect_checked(config, check).await?;
     if let (None, Some(default)) = (max_bytes, default_max_bytes)
         && let Some(usage) = store.occupancy().await?

@@ -132,6 +132,9 @@ fn another_servers_directory_is_refused_before_anything_is_evicted() {
             let server = folder.spawn(kind, &[], &[&format!("{STORE}?max_bytes=64K")]);
             server.fails_with(&format!("it is the store of {}", owner.name()));
         }
+        let server =
+            folder.spawn(Kind::Prebid, &[], &["--backend.url=disk://~/store?max_bytes=64K"]);
+        server.fails_with(&format!("it is the store of {}", owner.name()));
         let server = folder.start(owner, &[STORE]);
         assert_eq!(server.hits(0..10), 10);
         assert!(!server.stop().contains("warning"));

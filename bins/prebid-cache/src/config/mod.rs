@@ -23,6 +23,7 @@ mod unsupported;
 
 use std::time::Duration;
 
+use writeonce::config::Address;
 use writeonce::prebid::PrebidConfig;
 use writeonce::{Backend, Backends, Result};
 use writeonce_cli::process::{LOG_FORMATS, LOG_LEVELS, LevelFilter, LogFormat};
@@ -162,7 +163,16 @@ impl Config {
 /// An address to listen on. `None` is every interface, which an empty value must not open.
 fn address(settings: &Settings, key: &str) -> Result<Option<String>> {
     settings.guard(&[key]);
-    Ok(settings.non_empty(key)?.map(|address| address.trim().into()))
+    let Some(text) = settings.non_empty(key)? else { return Ok(None) };
+    let text = text.trim();
+    // The operating system's error would quote it, and a URL may hold a password.
+    let without_zone = text.split_once('%').map_or(text, |(address, _)| address);
+    if text.contains(['@', '/'])
+        || Address::parse(without_zone.trim_matches(['[', ']']), 1).is_err()
+    {
+        return Err(settings.error(key, "must be a host name or an IP address"));
+    }
+    Ok(Some(text.into()))
 }
 
 fn main_port(settings: &Settings, is_java: bool) -> Result<u16> {

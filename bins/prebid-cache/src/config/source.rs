@@ -171,10 +171,14 @@ fn as_spring(launch: &Launch, process: &[Source], strays: Source) -> Result<Gath
     Ok(Gathered { settings, files, profiles, expects_spring_store })
 }
 
-/// Spring's own default, where `spring.config.location` leaves out the file that changes it.
+/// Spring's own defaults, where `spring.config.location` leaves out the file that changes them.
 fn without_the_jars_file() -> Source {
-    let path = ("management.endpoints.web.base-path".into(), Value::Text("/actuator".into()));
-    let source = Source::document("Spring's defaults", [path]).with_rank(Rank::BuiltIn);
+    let defaults = [
+        ("management.endpoints.web.base-path", "/actuator"),
+        ("management.health.defaults.enabled", "true"),
+    ];
+    let defaults = defaults.map(|(key, value)| (key.into(), Value::Text(value.into())));
+    let source = Source::document("Spring's defaults", defaults).with_rank(Rank::BuiltIn);
     source.entries().iter().for_each(Entry::mark_read);
     source
 }

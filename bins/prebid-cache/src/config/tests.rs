@@ -124,6 +124,7 @@ fn a_bad_setting_is_named() {
         ("port: 65536", "is 65536, but must be an integer from 0 to 65535"),
         ("port: 2525", "admin_port is 2525, but must differ from port"),
         ("server.address: ''", "is set but empty"),
+        ("server.address: 'redis://u:pw@h'", "must be a host name or an IP address"),
         ("log.level: loud", "must be one of trace, debug, info"),
         ("backend.type: Memory", "is \"Memory\", but must be one of memory, "),
         ("backend.memory.max_bytes: 0", "above 0"),

@@ -16,6 +16,7 @@ storage.default-ttl-seconds: 300
 ---
 spring.config.activate.on-profile: manage
 cors.enabled: true
+management.health.defaults.enabled: true
 management.graphite.metrics.export.enabled: true
 ---
 spring.config.activate.on-profile: local

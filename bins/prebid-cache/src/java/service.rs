@@ -53,7 +53,7 @@ fn seconds(settings: &Settings, key: &str) -> Result<Option<Ttl>> {
 }
 
 fn dialect(settings: &Settings, java: &mut JavaConfig) -> Result<()> {
-    let no_prefix = settings.is_blank("cache.prefix")?.then(String::new);
+    let no_prefix = settings.is_cleared("cache.prefix").then(String::new);
     set(&mut java.prefix, no_prefix.or(settings.string("cache.prefix")?));
     set(&mut java.default_ttl, seconds(settings, "cache.expiry-sec")?);
     java.min_ttl = seconds(settings, "cache.min-expiry")?;
@@ -72,7 +72,10 @@ fn access(
     set(&mut config.allow_setting_keys, settings.bool("cache.allow-external-uuid")?);
     set(&mut config.writes_need_api_key, settings.bool(WRITES_SECURED)?);
     set(&mut config.keys_need_api_key, settings.bool(KEYS_SECURED)?);
-    config.api_key = settings.secret(API_KEY)?;
+    config.api_key = settings.token(API_KEY)?;
+    if settings.string(API_KEY)?.is_some_and(|key| key.trim() != key) {
+        return Err(settings.error(API_KEY, "has a space at an end, which no header can carry"));
+    }
     let users = [
         (config.writes_need_api_key, WRITES_SECURED),
         (config.keys_need_api_key, KEYS_SECURED),
@@ -86,10 +89,6 @@ fn access(
         None => warnings.extend(
             users.map(|user| format!("{API_KEY} is not set, so all that {user} guards gets 401")),
         ),
-        Some(key) if key.trim() != key || key.contains(char::is_control) => {
-            let problem = "has a space at an end or a control character, which no header can carry";
-            return Err(settings.error(API_KEY, problem));
-        }
         Some("API_KEY") if users.count() > 0 => {
             warnings.push(format!("{API_KEY} is still Java's default, which anyone can look up"));
         }

@@ -212,6 +212,10 @@ fn a_guard_with_no_key_or_with_javas_default_gets_a_warning() {
 fn a_bad_setting_is_named_without_its_secret() {
     for (text, want) in [
         ("api.api-key: 'hunter2 '", "api.api-key"),
+        ("api.api-key: false", "is not text"),
+        ("api.api-key: 0123", "is not text"),
+        ("api.api-key: '${hunter2}'", "has a placeholder"),
+        ("api.api-key: /run/secrets/hunter2", "looks like a path"),
         ("api.storage-path: /cache", "must differ"),
         ("api.module-storage-path: /cache", "must differ"),
         ("api.cache-path: '/a b'", "api.cache-path"),

@@ -31,7 +31,11 @@ const SERVER: &[Flag] = &[
 const STORAGE: &[Flag] = &[
     ("dir", Some("DIR"), "The cache's own directory [default: one in ~/.cache]"),
     ("backend", Some("URL"), "Another store, such as s3://bucket or redis://host"),
-    ("max-size", Some("SIZE"), "The most space to take, such as 500G [default: 10G on disk]"),
+    (
+        "max-size",
+        Some("SIZE"),
+        "The most space to take, such as 500G [default: 10G for a new disk store]",
+    ),
     ("max-artifact-size", Some("SIZE"), "Refuse a larger artifact [default: 4G]"),
     ("ttl", Some("TIME"), "Forget an artifact this long after it was stored, such as 14d"),
     (
@@ -44,7 +48,11 @@ const STORAGE: &[Flag] = &[
 
 const SHARING: &[Flag] = &[
     ("local-dir", Some("DIR"), "Keep copies of a shared backend's artifacts there"),
-    ("local-size", Some("SIZE"), "The most space that they take [default: 10G]"),
+    (
+        "local-size",
+        Some("SIZE"),
+        "The most space that they take [default: 10G for a new directory]",
+    ),
     ("max-stale", Some("TIME"), "Serve a copy this long without asking again [default: 30s]"),
     ("gc-interval", Some("TIME"), "Collect this often in a shared backend, or off [default: 6h]"),
 ];

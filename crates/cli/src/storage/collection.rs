@@ -7,7 +7,8 @@ use writeonce::artifact::{ArtifactStore, Count, GcPolicy};
 use writeonce::{Error, Result, describe};
 use writeonce_server::listen::Server;
 
-use super::{Stores, users};
+use super::Stores;
+use crate::store_users;
 
 /// The first collection, which applies any limit that was lowered since the last run.
 struct FirstRound {
@@ -78,7 +79,7 @@ impl FirstRound {
         match self.store.tally().await {
             Ok(held) => {
                 if self.is_shared {
-                    users::check_shared_store(&held, self.program);
+                    store_users::check_shared_store(&held, self.program);
                 }
                 Some(held.total())
             }

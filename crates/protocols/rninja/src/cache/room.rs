@@ -75,7 +75,17 @@ impl Room {
         }
         let mut policy = GcPolicy::default();
         policy.target_bytes = Some(target);
-        let freed = store.collect(policy).await?.total().bytes;
+        let removed = store.collect(policy).await?.total();
+        let freed = removed.bytes;
+        // A store is over its size only after the size was lowered, or beside another server.
+        if held.bytes > self.size {
+            tracing::info!(
+                "the store evicted {} keys, which freed {freed} of {} bytes, for its cap of {}",
+                removed.keys,
+                held.bytes,
+                self.size
+            );
+        }
         Ok(held.bytes.saturating_sub(freed).min(target))
     }
 }

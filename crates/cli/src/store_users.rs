@@ -4,12 +4,11 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use writeonce::artifact::Tally;
 use writeonce::{Error, Result};
 
-pub(super) const COPIES: &str = "local copies";
+pub(crate) const COPIES: &str = "local copies";
 const RNINJA: &str = "rninja-cached";
-const UNKNOWN: &str = "prebid-cache or another program";
+pub(crate) const UNKNOWN: &str = "prebid-cache or another program";
 /// How the keys of each use start, as `docs/formats.md` has it.
 const PREFIXES: [(&str, &str); 4] = [
     ("buck:", "buck-cache"),
@@ -17,8 +16,6 @@ const PREFIXES: [(&str, &str); 4] = [
     ("rninja:", RNINJA),
     ("writeonce:t1:", COPIES),
 ];
-/// A shared store has only hashes of keys, and all that sets a use apart there is these kinds.
-const RNINJA_KINDS: [u8; 3] = [1, 2, 3];
 
 fn user_of(key: &str) -> &'static str {
     PREFIXES.iter().find(|(prefix, _)| key.starts_with(prefix)).map_or(UNKNOWN, |(_, user)| user)
@@ -26,7 +23,7 @@ fn user_of(key: &str) -> &'static str {
 
 /// Judges by a sample of its keys whether `user`, a server's name or [`COPIES`], may have `dir`.
 /// One that has been using it already is only warned, and so is one that cannot evict.
-pub(super) fn check_directory(dir: &Path, keys: &[String], user: &str, evicts: bool) -> Result<()> {
+pub(crate) fn check_directory(dir: &Path, keys: &[String], user: &str, evicts: bool) -> Result<()> {
     let mut others: BTreeSet<_> = keys.iter().map(|key| user_of(key)).collect();
     let is_newcomer = !others.remove(user);
     if others.is_empty() {
@@ -51,7 +48,10 @@ pub(super) fn check_directory(dir: &Path, keys: &[String], user: &str, evicts: b
 }
 
 /// Warns if a shared store, which `user` is about to collect in, holds another server's artifacts.
-pub(super) fn check_shared_store(held: &Tally, user: &str) {
+#[cfg(feature = "artifacts")]
+pub(crate) fn check_shared_store(held: &writeonce::artifact::Tally, user: &str) {
+    // A shared store has only hashes of keys, and all that sets a use apart there is these kinds.
+    const RNINJA_KINDS: [u8; 3] = [1, 2, 3];
     let of_rninja: u64 = RNINJA_KINDS.iter().map(|&kind| held.of(kind).keys).sum();
     let (keys, other) = match user {
         RNINJA => (held.total().keys - of_rninja, "another kind of cache"),
