@@ -1,14 +1,13 @@
 //! A cache server for Buck, as a function, so that it can be built around a backend of your own.
 
 use std::process::ExitCode;
-use std::sync::Arc;
 
 pub use writeonce::Backends;
-use writeonce::artifact::ArtifactStore;
-use writeonce::buck::{Buck, BuckConfig};
+use writeonce::buck::Buck;
 /// The `#[global_allocator]` that the server is tuned for.
 pub use writeonce_cli::Allocator;
 use writeonce_cli::build_cache::{self, Config, Program};
+use writeonce_requests::Cache;
 use writeonce_server::listen::HttpService;
 
 /// Runs `buck-cache`, with its flags, until SIGTERM or SIGINT. `--backend` takes the URL of any of
@@ -32,19 +31,13 @@ impl Program for BuckCache {
                                                   share one bucket among several servers";
     const HEALTH_PATHS: &[&str] = &["/status.php", "/health"];
 
-    fn objection_to(token: &str) -> Option<&'static str> {
+    fn token_problem(token: &str) -> Option<&'static str> {
         let is_sendable = |c: char| (c == ' ' || c.is_ascii_graphic()) && !":;".contains(c);
         (!token.chars().all(is_sendable)).then_some("Buck cannot send: use ASCII, without : or ;")
     }
 
-    fn service(store: Arc<dyn ArtifactStore>, config: &Config) -> impl HttpService + use<> {
-        let mut buck = BuckConfig::default();
-        (buck.max_artifact_bytes, buck.ttl, buck.mode) =
-            (config.max_artifact_bytes, config.ttl, config.mode);
-        (buck.read_only, buck.tokens) = (config.read_only, config.tokens.clone());
-        buck.path_prefix.clone_from(&config.path_prefix);
-        buck.shared_store = config.storage.backend.is_shared();
-        Buck::new(store, buck)
+    fn service(cache: Cache, config: &Config) -> impl HttpService + use<> {
+        Buck::on(cache, &config.path_prefix, config.storage.backend.is_shared())
     }
 
     fn instructions(config: &Config, url: &str) -> String {
@@ -53,17 +46,17 @@ impl Program for BuckCache {
             ("mode", "dir, thrift_over_http".into()),
             ("http_url", url.into()),
             ("hybrid_thrift_endpoint", "/hybrid_thrift".into()),
-            ("http_mode", if config.read_only { "readonly" } else { "readwrite" }.into()),
-            ("http_max_store_size", config.max_artifact_bytes.min(budget).to_string()),
+            ("http_mode", if config.policy.read_only { "readonly" } else { "readwrite" }.into()),
+            ("http_max_store_size", config.policy.max_artifact_bytes.min(budget).to_string()),
         ];
-        let header = |token: &str| match config.tokens.has_users() {
+        let header = |token: &str| match config.policy.tokens.has_users() {
             true => "Authorization: Basic <name:password in Base64>".into(),
             false => format!("Authorization: Bearer <{token}>"),
         };
-        if config.tokens.anonymous().is_none() {
+        if config.policy.tokens.anonymous().is_none() {
             lines.push(("http_read_headers", header("a token")));
         }
-        if config.tokens.count() > 0 && !config.read_only {
+        if config.policy.tokens.count() > 0 && !config.policy.read_only {
             lines.push(("http_write_headers", header("a write token")));
         }
         if config.wants_client_certificate {

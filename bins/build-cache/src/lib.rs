@@ -2,14 +2,13 @@
 //! around a backend of your own.
 
 use std::process::ExitCode;
-use std::sync::Arc;
 
 pub use writeonce::Backends;
-use writeonce::artifact::ArtifactStore;
-use writeonce::http_cache::{HttpCache, HttpCacheConfig};
+use writeonce::http_cache::HttpCache;
 /// The `#[global_allocator]` that the server is tuned for.
 pub use writeonce_cli::Allocator;
 use writeonce_cli::build_cache::{self, Config, Program};
+use writeonce_requests::Cache;
 use writeonce_server::listen::HttpService;
 
 /// Runs `build-cache`, with its flags, until SIGTERM or SIGINT. `--backend` takes the URL of any of
@@ -33,25 +32,20 @@ impl Program for BuildCache {
                                                   share one bucket among several servers";
     const HEALTH_PATHS: &[&str] = &["/health"];
 
-    fn objection_to(token: &str) -> Option<&'static str> {
+    fn token_problem(token: &str) -> Option<&'static str> {
         // The clients do not agree on the encoding of a password.
         let is_sendable = |c: char| c == ' ' || c.is_ascii_graphic();
         (!token.chars().all(is_sendable)).then_some("not every client can send: use ASCII")
     }
 
-    fn service(store: Arc<dyn ArtifactStore>, config: &Config) -> impl HttpService + use<> {
-        let mut cache = HttpCacheConfig::default();
-        (cache.max_artifact_bytes, cache.ttl, cache.mode) =
-            (config.max_artifact_bytes, config.ttl, config.mode);
-        (cache.read_only, cache.tokens) = (config.read_only, config.tokens.clone());
-        cache.path_prefix.clone_from(&config.path_prefix);
-        HttpCache::new(store, cache)
+    fn service(cache: Cache, config: &Config) -> impl HttpService + use<> {
+        HttpCache::on(cache, &config.path_prefix)
     }
 
     fn instructions(config: &Config, url: &str) -> String {
-        let login = match config.tokens.count() {
+        let login = match config.policy.tokens.count() {
             0 => "",
-            _ if config.tokens.has_users() => "\nGive each a user's name and password.\n",
+            _ if config.policy.tokens.has_users() => "\nGive each a user's name and password.\n",
             _ => "\nGive each a token as its password, with any user name.\n",
         };
         // ccache stops compiling at a URL that it does not know.

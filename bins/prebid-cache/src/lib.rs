@@ -4,7 +4,9 @@
 mod backend;
 mod config;
 mod flags;
+mod go_bounds;
 mod java;
+mod push;
 mod serve;
 mod watch;
 

@@ -9,6 +9,7 @@ use tokio::time::{Instant, timeout_at};
 use writeonce::prebid::{Actuator, Prebid};
 use writeonce::{BoxError, Store, describe};
 use writeonce_cli::{open_values, process};
+use writeonce_requests::Budget;
 use writeonce_server::Console;
 use writeonce_server::http::reply;
 use writeonce_server::listen::{Listener, Server, TimedBody};
@@ -28,9 +29,9 @@ pub(crate) async fn serve(mut config: Config) -> Result<(), BoxError> {
     };
     let store = &stores[0];
 
-    let server = Server::new(config.buffer_bytes);
+    let server = Server::new(config.budget.clone());
     // Metrics stop after the requests, so that the last report has them all.
-    let metrics = Server::new(Some(watch::BUFFER_BYTES));
+    let metrics = Server::new(Budget::new(watch::BUFFER_BYTES));
     if let Some(engines) = config.metrics {
         let timeout = config.prebid.store_timeout;
         watch::start(&metrics, engines, store.clone(), timeout, ports.prometheus);
@@ -42,9 +43,9 @@ pub(crate) async fn serve(mut config: Config) -> Result<(), BoxError> {
             None => on_admin_port = actuator,
         }
     }
-    let prebid = Prebid::new(store.clone(), config.prebid);
+    let prebid = Prebid::with_budget(store.clone(), config.prebid, config.budget);
     if let Some(listener) = ports.admin {
-        let console = Console::of_values("prebid-cache", prebid.traffic(), store.clone());
+        let console = console(&prebid, store.clone());
         serve_admin(&server, listener, prebid.admin(), console, on_admin_port);
     }
     let address = ports.main.address();
@@ -88,6 +89,16 @@ async fn open(config: &mut Config) -> Result<Vec<Arc<dyn Store>>, String> {
         stores.push(store);
     }
     Ok(stores)
+}
+
+fn console(prebid: &Prebid, store: Arc<dyn Store>) -> Console {
+    Console::new("prebid-cache", prebid.traffic(), move || {
+        let store = store.clone();
+        Box::pin(async move {
+            store.ping().await?;
+            store.usage().await
+        })
+    })
 }
 
 fn serve_management(server: &Server, listener: Listener, actuator: Actuator) {

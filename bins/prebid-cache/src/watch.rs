@@ -4,12 +4,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use writeonce::Store;
+use writeonce::prebid::Reading;
 use writeonce::wrap::Timeout;
 use writeonce_server::listen::{Listener, Server};
-use writeonce_server::measure::Reading;
-use writeonce_server::push::Destination;
 
 use crate::config::{Engines, INFLUX_INTERVAL, Prometheus};
+use crate::push::Destination;
 
 /// Enough for the last reports.
 pub(crate) const STOP_LIMIT: Duration = Duration::from_secs(3);
@@ -38,12 +38,10 @@ pub(crate) fn start(
     }
     if let Some((graphite, step)) = graphite {
         let requests = requests.clone();
-        server.push_metrics(Destination::Graphite(graphite), step, move || {
-            requests.graphite_readings()
-        });
+        Destination::Graphite(graphite).push(server, step, move || requests.graphite_readings());
     }
     if let Some(influx) = influx {
-        server.push_metrics(Destination::Influx(influx.into()), INFLUX_INTERVAL, move || {
+        Destination::Influx(influx.into()).push(server, INFLUX_INTERVAL, move || {
             let own = [
                 ("active_incoming", Reading::Level(connections.active())),
                 ("accept_errors", Reading::Meter(connections.refused())),

@@ -3,7 +3,6 @@
 
 mod config;
 mod flags;
-mod metrics;
 mod serve;
 mod source;
 

@@ -2,16 +2,15 @@
 
 use std::io;
 
-use prometheus::Registry;
 use writeonce::BoxError;
 use writeonce::artifact::GcPolicy;
 use writeonce::config::Address;
 use writeonce::rninja::Rninja;
 use writeonce_cli::Stores;
-use writeonce_server::listen::{Listener, Server};
+use writeonce_requests::Policy;
+use writeonce_server::listen::{Limits, Listener, Server};
 
 use crate::config::{Addresses, Config};
-use crate::metrics;
 
 pub(crate) struct Ports {
     private: Option<Listener>,
@@ -37,10 +36,10 @@ pub(crate) fn listen(config: Config, ports: Ports, stores: &Stores) -> Result<Se
     let Ports { private, nng, http } = ports;
     tracing::info!("rninja-cached {} starts with {storage}", env!("CARGO_PKG_VERSION"));
 
-    let (server, registry) = (Server::new(config.buffer_bytes), Registry::new());
-    let admin = stores.admin(registry.clone(), metrics::PREFIX)?;
+    let server = Server::new(config.budget.clone());
+    let admin = stores.admin("rninja_cached_")?;
     let connections = admin.connections();
-    let mut limits = storage.limits();
+    let mut limits = Limits::default();
     // The two ports share the process's open files.
     limits.max_connections = max_connections.unwrap_or(limits.max_connections / 2);
     let public = |port: Listener| port.with_limits(limits).with_counters(connections.clone());
@@ -55,12 +54,13 @@ pub(crate) fn listen(config: Config, ports: Ports, stores: &Stores) -> Result<Se
     policy.target_bytes = rninja.max_size;
     policy.max_age = rninja.ttl.as_duration();
     let store = if private.is_some() { admin.store() } else { stores.store.clone() };
-    let rninja = Rninja::new(store, rninja);
+    let transfer_bytes = storage.transfer_bytes();
+    let base = Policy { budget: config.budget, transfer_bytes, ..Policy::default() };
+    let rninja = Rninja::with_policy(store, rninja, base);
 
     if let Some(listener) = private {
-        metrics::register(&registry, rninja.clone())?;
         tracing::info!("metrics listen on {}", listener.address());
-        admin.with_traffic(rninja.traffic()).serve(&server, listener);
+        admin.serve(&server, listener, rninja.traffic())?;
     }
     if let Some(listener) = nng {
         tracing::info!("NNG listens on tcp://{}, in plain TCP without TLS", listener.address());
@@ -88,7 +88,7 @@ fn serve_nng(server: &Server, listener: Listener, rninja: Rninja) {
     server.serve_tcp(listener, move |stream, address, mut stopping| {
         let rninja = rninja.clone();
         Box::pin(async move {
-            if let Err(why) = rninja.serve_nng(stream, stopping.last_call()).await {
+            if let Err(why) = rninja.serve_nng(stream, stopping.grace_ended()).await {
                 tracing::debug!("the NNG connection from {address} ended: {why}");
             }
         })

@@ -8,12 +8,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::settings::Settings;
-use prometheus::Registry;
 use writeonce::artifact::{ArtifactStore, Tiered};
 use writeonce::disk::{DiskConfig, DiskStore};
 use writeonce::{Backend, BoxError, Result, describe};
+use writeonce_requests::TransferBytes;
 use writeonce_server::Admin;
-use writeonce_server::listen::{Limits, Server};
+use writeonce_server::listen::Server;
 
 use crate::{process, store_users};
 
@@ -48,9 +48,9 @@ impl Stores {
     /// The admin side for this store. See [`Admin::new`].
     ///
     /// # Errors
-    /// If the names of its series are taken.
-    pub fn admin(&self, registry: Registry, prefix: &str) -> Result<Admin, BoxError> {
-        Ok(Admin::new(self.store.clone(), registry, prefix)?.with_tiers(self.tiers.clone()))
+    /// If the prefix makes invalid names.
+    pub fn admin(&self, prefix: &str) -> Result<Admin, BoxError> {
+        Ok(Admin::new(self.store.clone(), prefix)?.with_tiers(self.tiers.clone()))
     }
 }
 
@@ -88,13 +88,20 @@ impl Storage {
         Ok(Self { backend, local: Some((disk, max_stale.unwrap_or(DEFAULT_MAX_STALE))), program })
     }
 
-    /// The default limits of a listener whose transfers go to and from this store.
-    pub fn limits(&self) -> Limits {
-        let mut limits = Limits::default();
-        if !matches!(self.backend, Backend::Disk(_)) {
-            limits.transfer_bytes = 3 << 20;
+    /// What one transfer to or from this store holds in memory.
+    pub fn transfer_bytes(&self) -> TransferBytes {
+        let mut bytes = match self.backend.name() {
+            "disk" => TransferBytes { upload: 1 << 20, download: 1 << 20 },
+            // One part of 5 MiB is being filled while two are being sent.
+            "s3" => TransferBytes { upload: 16 << 20, download: 2 << 20 },
+            _ => TransferBytes::default(),
+        };
+        if self.local.is_some() {
+            // A block on its way to the copy, and two segments on their way from the backend.
+            bytes.upload += 1 << 20;
+            bytes.download += 4 << 20;
         }
-        limits
+        bytes
     }
 
     /// Takes the ports with `bind`, opens the store, runs the server that `listen` makes of both

@@ -11,7 +11,7 @@ mod validity;
 
 use std::sync::Arc;
 
-use rustls::crypto::{CryptoProvider, ring};
+use rustls::crypto::{CryptoProvider, aws_lc_rs};
 use rustls::{ClientConfig, RootCertStore};
 use writeonce_core::config::ClientTls;
 use writeonce_core::{Error, Result};
@@ -21,11 +21,10 @@ pub use pem::{read_certificates, read_private_key, read_roots};
 pub use pool::{PooledClient, pooled_client};
 pub use validity::validity_warning;
 
-/// The cryptography behind every TLS connection of writeonce: ring, which builds in seconds with
-/// a C compiler alone. It has no post-quantum key exchange, which is why rustls deprecates it.
+/// The cryptography behind every TLS connection of writeonce. It is rustls's own default, since
+/// `ClientConfig::builder()` panics in a host that ends up with two providers.
 pub fn crypto_provider() -> CryptoProvider {
-    #[allow(deprecated)]
-    ring::default_provider()
+    aws_lc_rs::default_provider()
 }
 
 /// The configuration for connections secured as `tls` says. It names its crypto provider, so it

@@ -17,8 +17,11 @@ pub mod config;
 mod entry;
 mod error;
 mod forward;
+#[doc(hidden)]
+pub mod hex;
 mod key;
 mod listing;
+mod read_limit;
 mod store;
 mod ttl;
 mod usage;
@@ -33,6 +36,8 @@ pub use entry::{Entry, PutOutcome, WriteMode};
 pub use error::{BoxError, Error, Result, describe};
 pub use key::Key;
 pub use listing::{Cursor, KeyPage};
+#[doc(hidden)]
+pub use read_limit::ReadLimit;
 pub use store::{Store, StoreExt};
 pub use ttl::{Ttl, TtlPolicy};
 pub use usage::Usage;

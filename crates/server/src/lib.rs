@@ -1,9 +1,8 @@
 //! What writeonce's protocols and binaries share.
 //!
-//! [`http`], [`measure`] and [`Throttle`] open no socket, and are all that a protocol crate uses.
-//! The `host` feature adds `listen` for sockets, limits and shutdown, and the admin side with its
-//! metrics and status page. The `client` feature adds `HttpClient`, and `push` for InfluxDB and
-//! Graphite.
+//! [`http`] opens no socket, and is all that a protocol crate uses. The `host` feature adds `listen`
+//! for sockets, limits and shutdown, and the admin side with its metrics and status page. The
+//! `client` feature adds `HttpClient`.
 //!
 //! This crate is internal to writeonce. Only what the `writeonce` crate re-exports from it is
 //! stable, and the rest may change in any release.
@@ -15,15 +14,10 @@ mod client;
 pub mod http;
 #[cfg(feature = "host")]
 pub mod listen;
-pub mod measure;
 #[cfg(feature = "metrics")]
 pub mod metrics;
-#[cfg(feature = "client")]
-pub mod push;
-mod throttle;
 
 #[cfg(feature = "host")]
 pub use admin::{Admin, Console};
 #[cfg(feature = "client")]
 pub use client::HttpClient;
-pub use throttle::Throttle;

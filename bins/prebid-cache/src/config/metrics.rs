@@ -9,7 +9,8 @@ use writeonce::prebid::Metrics;
 use writeonce_cli::settings::Settings;
 use writeonce_server::listen::ConnectionCounters;
 use writeonce_server::metrics::Exporter;
-use writeonce_server::push::{Graphite, GraphiteProtocol, Influx};
+
+use crate::push::{Graphite, GraphiteProtocol, Influx};
 use writeonce_spring::SpringDuration;
 
 /// As in Go.
@@ -83,7 +84,7 @@ pub(super) fn read(settings: &Settings) -> Result<Option<Engines>> {
         connections: connections(&registry, &prefix).map_err(invalid)?,
         prometheus: port.map(|port| {
             let exporter = Exporter::new(registry, &prefix).with_process_prefix(process_prefix);
-            Prometheus { port, exporter: exporter.with_go_bounds(), timeout }
+            Prometheus { port, exporter: exporter.with_rewrite(crate::go_bounds::respell), timeout }
         }),
         influx,
         graphite,

@@ -28,6 +28,7 @@ use writeonce::prebid::PrebidConfig;
 use writeonce::{Backend, Backends, Result};
 use writeonce_cli::process::{LOG_FORMATS, LOG_LEVELS, LevelFilter, LogFormat};
 use writeonce_cli::settings::Settings;
+use writeonce_requests::Budget;
 use writeonce_server::listen::Limits;
 
 pub(crate) use self::actuator::Management;
@@ -51,7 +52,7 @@ pub(crate) struct Config {
     pub(crate) limits: Limits,
     /// How long requests in flight, and then their copies, get after a signal.
     pub(crate) drain_limit: Duration,
-    pub(crate) buffer_bytes: Option<u64>,
+    pub(crate) budget: Budget,
     pub(crate) log_level: LevelFilter,
     pub(crate) log_format: LogFormat,
     pub(crate) backend_name: &'static str,
@@ -106,7 +107,7 @@ impl Config {
             management,
             limits: connections::limits(settings, is_java)?,
             drain_limit: connections::drain_limit(settings, is_java)?,
-            buffer_bytes: settings.buffer_memory("server.buffer_memory")?,
+            budget: settings.budget("server.buffer_memory")?,
             log_level: level("log.level")?
                 .or(level("logging.level.root")?)
                 .unwrap_or(LevelFilter::INFO),

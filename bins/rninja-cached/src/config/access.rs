@@ -4,7 +4,7 @@ use std::path::Path;
 
 use writeonce::rninja::Tokens;
 use writeonce::{Error, Result};
-use writeonce_server::http::Credentials;
+use writeonce_requests::access::Credentials;
 use writeonce_server::listen::Tls;
 
 use super::Addresses;

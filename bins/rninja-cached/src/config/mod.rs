@@ -12,6 +12,7 @@ use writeonce::rninja::RninjaConfig;
 use writeonce::{Backends, Result, Ttl};
 use writeonce_cli::Storage;
 use writeonce_cli::process::{LOG_FORMATS, LogFormat};
+use writeonce_requests::Budget;
 use writeonce_server::listen::Tls;
 
 use self::access::Access;
@@ -25,7 +26,7 @@ pub(crate) struct Config {
     pub(crate) tls: Option<Tls>,
     pub(crate) workers: Option<NonZeroUsize>,
     pub(crate) max_connections: Option<usize>,
-    pub(crate) buffer_bytes: Option<u64>,
+    pub(crate) budget: Budget,
     pub(crate) storage: Storage,
     pub(crate) gc_interval: Option<Duration>,
     pub(crate) rninja: RninjaConfig,
@@ -44,7 +45,7 @@ impl Config {
         let Source { settings, .. } = &source;
         let workers = settings.integer(source.key("workers"), 0..=1024)?;
         let max_connections = settings.integer(source.key("max-connections"), 1..=10_000_000)?;
-        let buffer_bytes = settings.buffer_memory(source.key("buffer-memory"))?;
+        let budget = settings.budget(source.key("buffer-memory"))?;
         let log_format = settings.choice_in_any_case(source.key("log-format"), &LOG_FORMATS)?;
         let mut addresses = Addresses::read(&source)?;
         let Access { tokens, tls, checks_clients } = Access::read(&mut source, &mut addresses)?;
@@ -55,7 +56,7 @@ impl Config {
             tls,
             workers: workers.and_then(NonZeroUsize::new),
             max_connections,
-            buffer_bytes,
+            budget,
             storage,
             gc_interval,
             log_format: log_format.unwrap_or_default(),

@@ -16,7 +16,7 @@ use crate::reading::{Wait, damage, is_damage};
 use crate::retire::Cause;
 
 /// Data up to this size is read with the tail, in one call, and its reader holds no file.
-const SMALL: u64 = 64 << 10;
+pub(crate) const SMALL: u64 = 64 << 10;
 const MAX_LABEL: usize = MAX_KEYS * (MAX_KEY_BYTES + 10) + FOOTER;
 
 #[derive(Clone, Copy, PartialEq, Eq)]

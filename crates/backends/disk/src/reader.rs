@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use tokio::sync::OwnedSemaphorePermit;
-use writeonce_core::artifact::{Artifact, ArtifactInfo, ArtifactReader};
+use writeonce_core::artifact::{Artifact, ArtifactInfo, ArtifactReader, admission};
 use writeonce_core::{Error, Key, Result, async_trait};
 
 use crate::DiskStore;
@@ -14,7 +14,7 @@ use crate::engine::{Engine, failure};
 use crate::format::{BLOCK, CHECKSUM, block_is_sound, body_len};
 use crate::index::Found;
 use crate::janitor::Chore;
-use crate::lookup::{Data, Loaded, Purpose};
+use crate::lookup::{Data, Loaded, Purpose, SMALL};
 use crate::reading::{Wait, damage, is_damage};
 
 /// The last close of a deleted file frees its blocks, which for a larger one takes too long for a
@@ -62,7 +62,12 @@ impl DiskStore {
         // A read of cached data never waits, so a loop of them would starve other tasks.
         tokio::task::coop::consume_budget().await;
         self.engine().check_open()?;
-        Ok(self.engine().find(key, purpose))
+        let Some(found) = self.engine().find(key, purpose) else { return Ok(None) };
+        // The tail holds the metadata and the keys, and is read whole.
+        if u64::from(found.summary.tail_len) > SMALL {
+            admission::admit(found.summary.size, found.summary.tail_len as usize).await?;
+        }
+        Ok(Some(found))
     }
 
     /// Makes the reader, or gives the description back if it needs a descriptor and none is left.

@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use writeonce_core::config::{StoreUrl, cgroup_memory_limit};
+use writeonce_core::config::{StoreUrl, memory_limit};
 use writeonce_core::{Clock, Result, SystemClock};
 
 /// The settings of a [`MemoryStore`](crate::MemoryStore).
@@ -16,7 +16,7 @@ pub struct MemoryConfig {
 
 impl Default for MemoryConfig {
     fn default() -> Self {
-        let half_the_limit = cgroup_memory_limit().map_or(u64::MAX, |limit| limit / 2);
+        let half_the_limit = memory_limit().map_or(u64::MAX, |limit| limit / 2);
         Self { max_bytes: half_the_limit.min(1 << 30), clock: Arc::new(SystemClock::default()) }
     }
 }

@@ -20,7 +20,7 @@ pub struct RedisConfig {
     /// The database number. A cluster has only 0.
     pub db: u32,
     /// Secures every connection, those to sentinels too. The Redis client can only use the
-    /// process's default rustls provider, so if there is none yet, connecting installs ring as that.
+    /// process's default rustls provider, so if there is none yet, connecting installs aws-lc-rs as that.
     pub tls: Option<ClientTls>,
     /// Connections to each server, from 1 to 64. The default is one for every two CPUs, up to 4:
     /// with fewer connections, more commands share a write.

@@ -22,7 +22,7 @@
 //! of the store.
 //!
 //! The Redis client takes its cryptography from rustls's process-wide default provider. With TLS
-//! on, `connect` installs ring as that default unless the program has installed one.
+//! on, `connect` installs aws-lc-rs as that default unless the program has installed one.
 
 mod cluster;
 mod command;

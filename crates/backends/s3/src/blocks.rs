@@ -63,7 +63,7 @@ impl Section {
     /// Reads it all into memory. `None` if it is lost or damaged.
     pub(crate) async fn load(self, bucket: &Bucket) -> Result<Option<Bytes>> {
         let Some(mut blocks) = self.open(bucket, 0, None).await? else { return Ok(None) };
-        let mut bytes = BytesMut::new();
+        let mut bytes = BytesMut::with_capacity(self.bytes as usize);
         while (bytes.len() as u64) < self.bytes {
             let Some(block) = blocks.next().await? else { return Ok(None) };
             bytes.extend_from_slice(&block);

@@ -172,7 +172,7 @@ mod tests {
     #[test]
     fn a_head_is_that_of_the_format() {
         let bytes = head().encode(SLOT, b"hi!");
-        let hex: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
+        let hex = writeonce_core::hex::encode(&bytes);
         let fields = "01 00 07 01 0000000000000000000000000000beef 0000000000000001 00000002 \
                       0000000000000005 0000000000000006 81e09fc3 686921 4571745c";
         assert_eq!(hex, fields.replace(' ', ""));

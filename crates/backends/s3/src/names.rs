@@ -1,10 +1,9 @@
 //! The names of our objects. No caller's text is ever in one.
 
-use std::fmt::Write;
 use std::time::Duration;
 
 use sha2::{Digest, Sha256};
-use writeonce_core::{Error, Key, Result};
+use writeonce_core::{Error, Key, Result, hex};
 
 /// It has the format's version, so that two versions never meet each other's objects.
 pub(crate) const ROOT: &str = "writeonce-v1";
@@ -29,17 +28,9 @@ impl Folder {
     }
 }
 
-fn hex(bytes: &[u8]) -> String {
-    bytes.iter().fold(String::new(), |mut text, byte| {
-        let _ = write!(text, "{byte:02x}");
-        text
-    })
-}
-
+/// Only the spelling that we write names one of our objects.
 fn from_hex<const N: usize>(text: &str) -> Option<[u8; N]> {
-    let byte = |at: usize| u8::from_str_radix(text.get(2 * at..2 * at + 2)?, 16).ok();
-    let bytes: Vec<_> = (0..N).map(byte).collect::<Option<_>>()?;
-    bytes.try_into().ok().filter(|bytes: &[u8; N]| hex(bytes) == text)
+    hex::decode(text.as_bytes()).filter(|bytes| hex::encode(bytes) == text)
 }
 
 /// Where the head of one key lives: the key's SHA-256.
@@ -54,7 +45,7 @@ impl Slot {
     }
 
     pub(crate) fn name(self) -> String {
-        hex(&self.0)
+        hex::encode(&self.0)
     }
 
     pub(crate) fn parse(name: &str) -> Option<Self> {
@@ -81,7 +72,7 @@ impl Upload {
     }
 
     pub(crate) fn name(self) -> String {
-        hex(&self.0.to_be_bytes())
+        hex::encode(&self.0.to_be_bytes())
     }
 
     pub(crate) fn parse(name: &str) -> Option<Self> {

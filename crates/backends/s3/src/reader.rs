@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use tokio::sync::OwnedSemaphorePermit;
-use writeonce_core::artifact::{Artifact, ArtifactReader};
+use writeonce_core::artifact::{Artifact, ArtifactReader, admission};
 use writeonce_core::{Error, Result, async_trait};
 
 use crate::blocks::{BLOCK_BYTES, Blocks};
@@ -26,6 +26,7 @@ impl Shelf {
             };
             let metadata = match head.form {
                 Form::Bare => {
+                    admission::admit(head.size, head.metadata_bytes).await?;
                     head.data().followed_by(head.metadata_bytes).load(&self.bucket).await?
                 }
                 _ => Some(inline.split_to(head.metadata_bytes)),

@@ -1,7 +1,7 @@
 //! Who may fetch and store.
 
 use writeonce::Result;
-use writeonce_server::http::{Credentials, Tokens};
+use writeonce_requests::access::{Credentials, Tokens};
 
 use super::Program;
 use crate::settings::Settings;
@@ -35,7 +35,7 @@ pub(super) fn tokens<P: Program>(settings: &Settings) -> Result<Tokens> {
 fn credentials<P: Program>(settings: &Settings, key: &str, file_key: &str) -> Result<Credentials> {
     let credentials = settings.tokens(key, file_key)?;
     for token in credentials.iter().map(|token| token.expose()) {
-        if let Some(objection) = P::objection_to(token) {
+        if let Some(objection) = P::token_problem(token) {
             let is_listed = settings.list(key)?.iter().any(|listed| listed == token);
             let key = if is_listed { key } else { file_key };
             return Err(settings.error(key, format!("has a token that {objection}")));

@@ -9,7 +9,7 @@ use crate::settings::Settings;
 use writeonce::config::{Address, redact};
 use writeonce::disk::DiskConfig;
 use writeonce::{Backend, Backends, Result, Ttl, WriteMode};
-use writeonce_server::http::Tokens;
+use writeonce_requests::Policy;
 use writeonce_server::listen::{Limits, Tls};
 
 use super::Program;
@@ -18,7 +18,6 @@ use crate::Storage;
 const DEFAULT_PORT: u16 = 8080;
 const DEFAULT_METRICS_PORT: u16 = 9090;
 const DEFAULT_DISK_BYTES: u64 = 10 << 30;
-const DEFAULT_ARTIFACT_BYTES: u64 = 4 << 30;
 /// A collection reads the head of every artifact.
 const DEFAULT_GC_INTERVAL: Duration = Duration::from_hours(6);
 
@@ -27,16 +26,8 @@ const DEFAULT_GC_INTERVAL: Duration = Duration::from_hours(6);
 pub struct Config {
     /// `--dir`, `--backend` and the flags that go with them.
     pub storage: Storage,
-    /// `--max-artifact-size`.
-    pub max_artifact_bytes: u64,
-    /// `--ttl`.
-    pub ttl: Ttl,
-    /// `--no-overwrite`.
-    pub mode: WriteMode,
-    /// `--read-only`.
-    pub read_only: bool,
-    /// The flags for tokens.
-    pub tokens: Tokens,
+    /// The flags for tokens, limits and lifetimes.
+    pub policy: Policy,
     /// `--path-prefix`.
     pub path_prefix: String,
     /// `--tls-client-ca`.
@@ -44,7 +35,6 @@ pub struct Config {
     pub(super) listen: Address,
     pub(super) metrics: Option<Address>,
     pub(super) limits: Limits,
-    pub(super) buffer_bytes: Option<u64>,
     pub(super) tls: Option<Tls>,
     pub(super) gc_interval: Option<Duration>,
     pub(super) log_level: LevelFilter,
@@ -63,7 +53,7 @@ impl Config {
         }
         let local_keys = ["local_dir", "local_size", "max_stale"];
         let storage = Storage::read(P::NAME, backend, settings, local_keys)?;
-        let mut limits = storage.limits();
+        let mut limits = Limits::default();
         if let Some(most) = settings.integer("max_connections", 1..=10_000_000)? {
             limits.max_connections = most;
         }
@@ -79,23 +69,29 @@ impl Config {
         let log_level = settings.choice_in_any_case("log_level", &LOG_LEVELS)?;
         let log_format = settings.choice_in_any_case("log_format", &LOG_FORMATS)?;
         let path_prefix = path_prefix(settings)?;
-        let mut config = Self {
-            // The others see to that themselves.
-            gc_interval: gc_interval.filter(|_| storage.backend.is_shared() && !read_only),
-            storage,
+        let defaults = Policy::default();
+        let policy = Policy {
             max_artifact_bytes: settings
                 .size("max_artifact_size")?
-                .unwrap_or(DEFAULT_ARTIFACT_BYTES),
+                .unwrap_or(defaults.max_artifact_bytes),
             ttl: settings.positive_duration("ttl")?.map_or(Ttl::FOREVER, Ttl::at_least),
             mode: if is_on("no_overwrite")? { WriteMode::Create } else { WriteMode::Replace },
             read_only,
             tokens: super::access::tokens::<P>(settings)?,
+            budget: settings.budget("buffer_memory")?,
+            transfer_bytes: storage.transfer_bytes(),
+            ..defaults
+        };
+        let mut config = Self {
+            // The others see to that themselves.
+            gc_interval: gc_interval.filter(|_| storage.backend.is_shared() && !read_only),
+            storage,
+            policy,
             path_prefix,
             wants_client_certificate: settings.path("tls_client_ca")?.is_some(),
             listen: listen.unwrap_or_else(|| Address::new("127.0.0.1", DEFAULT_PORT)),
             metrics: settings.listen_address("metrics", DEFAULT_METRICS_PORT)?,
             limits,
-            buffer_bytes: settings.buffer_memory("buffer_memory")?,
             tls,
             log_level: log_level.unwrap_or(LevelFilter::INFO),
             log_format: log_format.unwrap_or_default(),
@@ -113,8 +109,8 @@ impl Config {
     fn lets_strangers_store(&self) -> bool {
         let host = self.listen.host();
         let local = host == "localhost" || host.parse().is_ok_and(|ip: IpAddr| ip.is_loopback());
-        let guarded = self.tokens.count() > 0 || self.wants_client_certificate;
-        !(local || guarded || self.read_only)
+        let guarded = self.policy.tokens.count() > 0 || self.wants_client_certificate;
+        !(local || guarded || self.policy.read_only)
     }
 }
 

@@ -7,11 +7,10 @@ mod flags;
 mod serve;
 
 use std::process::ExitCode;
-use std::sync::Arc;
 
 use crate::process;
-use writeonce::artifact::ArtifactStore;
 use writeonce::{Backends, BoxError};
+use writeonce_requests::Cache;
 use writeonce_server::listen::HttpService;
 
 pub use self::config::Config;
@@ -33,10 +32,10 @@ pub trait Program: 'static {
     const HEALTH_PATHS: &[&str];
 
     /// Why its clients could not send this token, if they could not.
-    fn objection_to(token: &str) -> Option<&'static str>;
+    fn token_problem(token: &str) -> Option<&'static str>;
 
     /// Its protocol.
-    fn service(store: Arc<dyn ArtifactStore>, config: &Config) -> impl HttpService + use<Self>;
+    fn service(cache: Cache, config: &Config) -> impl HttpService + use<Self>;
 
     /// What to print at the start, so that a user can point a client at `url`. What only the user
     /// knows, and every secret, is a `<placeholder>`.

@@ -3,10 +3,10 @@
 use std::io::{self, Write};
 use std::net::SocketAddr;
 
-use prometheus::Registry;
 use writeonce::BoxError;
 use writeonce::artifact::GcPolicy;
 use writeonce::config::Address;
+use writeonce_requests::Cache;
 use writeonce_server::listen::{Listener, Server};
 
 use super::{Config, Program};
@@ -36,16 +36,19 @@ pub(super) fn listen<P: Program>(
     let health =
         health.flat_map(|path| ["", &config.path_prefix].map(|start| [start, path].concat()));
     let mut main = ports.main.with_limits(config.limits).with_health_paths(health);
-    let (server, mut store) = (Server::new(config.buffer_bytes), stores.store.clone());
-    if let Some(listener) = ports.metrics {
-        let prefix = format!("{}_", P::NAME.replace('-', "_"));
-        let admin = stores.admin(Registry::new(), &prefix)?;
-        (store, main) = (admin.store(), main.with_counters(admin.connections()));
+    let server = Server::new(config.policy.budget.clone());
+    let cache = if let Some(listener) = ports.metrics {
+        let admin = stores.admin(&format!("{}_", P::NAME.replace('-', "_")))?;
+        let cache = Cache::new(admin.store(), config.policy.clone());
+        main = main.with_counters(admin.connections());
         tracing::info!("metrics listen on {}", listener.address());
-        admin.serve(&server, listener);
-    }
+        admin.serve(&server, listener, cache.traffic())?;
+        cache
+    } else {
+        Cache::new(stores.store.clone(), config.policy.clone())
+    };
     if let Some(interval) = config.gc_interval {
-        let store = store.clone();
+        let store = stores.store.clone();
         stores.collect_every(&server, interval, GcPolicy::default(), move || {
             let store = store.clone();
             async move { Ok(store.collect(GcPolicy::default()).await?.total()) }
@@ -56,7 +59,7 @@ pub(super) fn listen<P: Program>(
     let instructions = P::instructions(config, &url(config, main.address()));
     // A closed standard output is no reason not to serve.
     let _ = writeln!(std::io::stdout(), "\n{instructions}");
-    let service = P::service(store, config);
+    let service = P::service(cache, config);
     server.serve_maybe_tls(main, config.tls.clone(), service);
     Ok(server)
 }

@@ -9,6 +9,7 @@ mod validate;
 
 use writeonce::config::Address;
 use writeonce::{Backend, Backends, Result};
+use writeonce_requests::Budget;
 use writeonce_server::listen::Tls;
 
 use super::Settings;
@@ -50,13 +51,13 @@ impl Settings {
         backend.map_err(|why| self.error(key, format!("is unusable: {why}")))
     }
 
-    /// The memory for a server's transfers.
-    pub fn buffer_memory(&self, key: &str) -> Result<Option<u64>> {
+    /// The memory for a server's requests.
+    pub fn budget(&self, key: &str) -> Result<Budget> {
         match self.size(key)? {
             Some(bytes) if bytes < 16 << 20 => {
                 Err(self.error(key, format!("is {bytes} bytes, but must be at least 16M")))
             }
-            size => Ok(size),
+            size => Ok(size.map_or_else(Budget::default, Budget::new)),
         }
     }
 

@@ -5,7 +5,7 @@ use std::fs;
 use base64::prelude::{BASE64_STANDARD, BASE64_URL_SAFE, Engine};
 use writeonce::Result;
 use writeonce_cli::settings::Settings;
-use writeonce_server::http::{Credentials, Tokens};
+use writeonce_requests::access::{Credential, Credentials, Role, Tokens};
 
 /// Each was written by Apache's `htpasswd`, for the password beside it.
 const HASHES: [(&str, &str); 8] = [
@@ -236,7 +236,8 @@ fn joined_files_keep_no_byte_order_mark() {
 }
 
 async fn admits(tokens: &Tokens, credential: &str) -> bool {
-    tokens.authenticate(&[credential.as_bytes().into()]).await.unwrap().is_some()
+    let credential = Credential::Secret(credential.as_bytes().into());
+    tokens.authorise([credential], Role::Read).await.is_ok()
 }
 
 #[tokio::test]

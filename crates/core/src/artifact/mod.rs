@@ -5,6 +5,8 @@
 //! [`Chunked`] provides all of this over any [`Store`](crate::Store), and [`Tiered`] keeps local
 //! copies of a shared store's artifacts.
 
+#[doc(hidden)]
+pub mod admission;
 mod chunked;
 mod model;
 mod store;

@@ -2,9 +2,9 @@
 //! URL, a size or a duration the same way.
 
 mod address;
-mod cgroup;
 mod connect;
 mod home;
+mod memory;
 mod redact;
 mod secret;
 mod text;
@@ -13,11 +13,11 @@ mod units;
 mod url;
 
 pub use address::Address;
-#[doc(hidden)]
-pub use cgroup::cgroup_memory_limit;
 pub use connect::Connect;
 #[doc(hidden)]
 pub use home::expand_home;
+#[doc(hidden)]
+pub use memory::{memory_limit, usable_memory};
 #[doc(hidden)]
 pub use redact::redact;
 pub use secret::Secret;

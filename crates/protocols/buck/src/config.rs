@@ -1,5 +1,5 @@
 use writeonce_core::{Ttl, WriteMode};
-use writeonce_server::http::Tokens;
+use writeonce_requests::{Policy, Tokens};
 
 /// The settings of a [`Buck`](crate::Buck) service.
 #[derive(Clone, Debug)]
@@ -36,6 +36,19 @@ impl Default for BuckConfig {
             tokens: Tokens::default(),
             path_prefix: String::new(),
             shared_store: true,
+        }
+    }
+}
+
+impl BuckConfig {
+    pub(crate) fn policy(&self) -> Policy {
+        Policy {
+            tokens: self.tokens.clone(),
+            read_only: self.read_only,
+            max_artifact_bytes: self.max_artifact_bytes,
+            ttl: self.ttl,
+            mode: self.mode,
+            ..Policy::default()
         }
     }
 }

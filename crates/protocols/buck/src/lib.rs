@@ -23,19 +23,17 @@
 //! Either protocol reads what the other stored, and data streams both ways.
 
 mod binary;
-mod cache;
+mod call;
 mod codec;
 mod config;
-mod download;
 #[cfg(feature = "_fuzz")]
 #[doc(hidden)]
 pub mod fuzz;
 mod hybrid;
-mod intake;
 mod manifests;
-mod refusal;
 mod routes;
 mod service;
+mod upload;
 
 pub use config::BuckConfig;
 pub use service::Buck;

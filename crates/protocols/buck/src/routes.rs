@@ -1,42 +1,34 @@
-use http::header::ALLOW;
-use http::{HeaderValue, Method, StatusCode};
-use writeonce_server::http::{Response, reply};
+use http::{Method, StatusCode};
+use writeonce_server::http::Refusal;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Route<'a> {
     Fetch { key: &'a str },
     Store,
     Thrift,
-    Health,
     WrongMethod { allowed: &'static str },
     Unknown,
 }
 
-pub(crate) fn resolve<'a>(method: &Method, path: &'a str, prefix: &str) -> Route<'a> {
+/// `None` is a health check, which is no request of the cache.
+pub(crate) fn resolve<'a>(method: &Method, path: &'a str, prefix: &str) -> Option<Route<'a>> {
     const READ: &str = "GET, HEAD";
     // Buck's load balancer resolves its ping from the host root.
     let is_health = |path| matches!(path, "/status.php" | "/health");
     let (route, allowed) = match path.strip_prefix(prefix) {
         Some(inner) if let Some(key) = inner.strip_prefix("/artifacts/key/") => {
-            (Route::Fetch { key }, READ)
+            (Some(Route::Fetch { key }), READ)
         }
-        Some("/artifacts/key") => (Route::Store, "PUT"),
-        Some("/hybrid_thrift") => (Route::Thrift, "POST"),
-        inner if is_health(path) || inner.is_some_and(is_health) => (Route::Health, READ),
-        _ => return Route::Unknown,
+        Some("/artifacts/key") => (Some(Route::Store), "PUT"),
+        Some("/hybrid_thrift") => (Some(Route::Thrift), "POST"),
+        inner if is_health(path) || inner.is_some_and(is_health) => (None, READ),
+        _ => return Some(Route::Unknown),
     };
     let fits = allowed.split(", ").any(|name| name == method.as_str());
-    if fits { route } else { Route::WrongMethod { allowed } }
+    if fits { route } else { Some(Route::WrongMethod { allowed }) }
 }
 
-pub(crate) fn wrong_method(allowed: &'static str) -> Response {
-    let reason = format!("this route takes {allowed}");
-    let mut response = reply::error(StatusCode::METHOD_NOT_ALLOWED, reason);
-    response.headers_mut().insert(ALLOW, HeaderValue::from_static(allowed));
-    response
-}
-
-pub(crate) fn unknown(prefix: &str) -> Response {
+pub(crate) fn unknown(prefix: &str) -> Refusal {
     let hint = format!("this Buck cache serves {prefix}/artifacts/key and {prefix}/hybrid_thrift");
-    reply::error(StatusCode::NOT_FOUND, hint)
+    Refusal::new(StatusCode::NOT_FOUND, hint)
 }

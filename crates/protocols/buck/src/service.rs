@@ -6,9 +6,13 @@ use futures_util::FutureExt;
 use http::request::Parts;
 use http::{Request, StatusCode};
 use writeonce_core::artifact::ArtifactStore;
-use writeonce_server::http::{RequestBody, Response, ResponseFuture, Upload, reply};
+use writeonce_requests::Cache;
+use writeonce_server::http::{
+    Refusal, RequestBody, Response, ResponseFuture, Upload, path_prefix, reply,
+};
 
-use crate::cache::Cache;
+use crate::call::{Call, Shared};
+use crate::manifests::Manifests;
 use crate::routes::{self, Route};
 use crate::{BuckConfig, binary, hybrid};
 
@@ -21,14 +25,22 @@ const EXTRA_DRAINED_BYTES: u64 = 4 << 30;
 /// for the host's listener to limit.
 #[derive(Clone, Debug)]
 pub struct Buck {
-    cache: Arc<Cache>,
+    shared: Arc<Shared>,
 }
 
 impl Buck {
     /// A service that keeps its artifacts and manifests in `store`, under keys that start with
     /// `buck:`.
     pub fn new(store: impl ArtifactStore, config: BuckConfig) -> Self {
-        Self { cache: Arc::new(Cache::new(store, config)) }
+        Self::on(Cache::new(store, config.policy()), &config.path_prefix, config.shared_store)
+    }
+
+    /// A service on a cache that a server has made.
+    #[doc(hidden)]
+    pub fn on(cache: Cache, prefix: &str, is_store_shared: bool) -> Self {
+        let manifests = Manifests::new(is_store_shared);
+        let shared = Shared { cache, manifests, path_prefix: path_prefix(prefix), is_store_shared };
+        Self { shared: Arc::new(shared) }
     }
 
     /// Answers one request, as the `tower::Service` does.
@@ -37,29 +49,36 @@ impl Buck {
         request: Request<B>,
     ) -> impl Future<Output = Response> + Send + use<B> {
         let (head, body) = request.into_parts();
-        let body = Upload::of(&head, body);
-        self.clone().answer(head, body)
+        self.clone().answer(head, Upload::new(body))
     }
 
     async fn answer(self, head: Parts, mut body: Upload) -> Response {
-        let (cache, headers) = (&*self.cache, &head.headers);
-        let prefix = &cache.config.path_prefix;
-        let outcome = match routes::resolve(&head.method, head.uri.path(), prefix) {
-            Route::Fetch { key } => binary::fetch(cache, headers, key).await,
-            Route::Store => binary::store(cache, headers, &mut body).await,
-            // Boxed, so that the binary protocol does not pay for so large a future.
-            Route::Thrift => Ok(Box::pin(hybrid::answer(cache, headers, &mut body)).await),
-            Route::Health => Ok(reply::text(StatusCode::OK, "OK")),
-            Route::WrongMethod { allowed } => Ok(routes::wrong_method(allowed)),
-            Route::Unknown => Ok(routes::unknown(prefix)),
+        let shared = &*self.shared;
+        let response = match routes::resolve(&head.method, head.uri.path(), &shared.path_prefix) {
+            None => reply::text(StatusCode::OK, "OK"),
+            Some(route) => {
+                let request = &shared.cache.request("buck");
+                body = body.within(request.memory().clone());
+                let call = Call { shared, request, headers: &head.headers };
+                let outcome = serve(call, route, &mut body).await;
+                outcome.unwrap_or_else(|refusal| refusal.into_response(request))
+            }
         };
-        let response = outcome.unwrap_or_else(|refusal| {
-            cache.log(&refusal);
-            refusal.into_response()
-        });
         // Buck writes its whole body before it reads, and takes an early reply for a broken pipe.
-        body.drain(cache.config.max_artifact_bytes.saturating_add(EXTRA_DRAINED_BYTES)).await;
+        let largest = shared.cache.policy().max_artifact_bytes;
+        body.drain(largest.saturating_add(EXTRA_DRAINED_BYTES)).await;
         response
+    }
+}
+
+async fn serve(call: Call<'_>, route: Route<'_>, body: &mut Upload) -> Result<Response, Refusal> {
+    match route {
+        Route::Fetch { key } => binary::fetch(call, key).await,
+        Route::Store => binary::store(call, body).await,
+        // Boxed, so that the binary protocol does not pay for so large a future.
+        Route::Thrift => Ok(Box::pin(hybrid::answer(call, body)).await),
+        Route::WrongMethod { allowed } => Err(Refusal::wrong_method(allowed)),
+        Route::Unknown => Err(routes::unknown(&call.shared.path_prefix)),
     }
 }
 

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use writeonce_core::{Clock, SystemClock, Ttl, WriteMode};
-use writeonce_server::http::Tokens;
+use writeonce_requests::{Policy, Tokens};
 
 /// The settings of an [`HttpCache`](crate::HttpCache) service.
 #[derive(Clone, Debug)]
@@ -34,6 +34,20 @@ impl Default for HttpCacheConfig {
             tokens: Tokens::default(),
             path_prefix: String::new(),
             clock: Arc::new(SystemClock::default()),
+        }
+    }
+}
+
+impl HttpCacheConfig {
+    pub(crate) fn policy(&self) -> Policy {
+        Policy {
+            tokens: self.tokens.clone(),
+            read_only: self.read_only,
+            max_artifact_bytes: self.max_artifact_bytes,
+            ttl: self.ttl,
+            mode: self.mode,
+            clock: self.clock.clone(),
+            ..Policy::default()
         }
     }
 }

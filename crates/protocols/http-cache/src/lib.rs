@@ -22,14 +22,11 @@
 //! `…/cas/<SHA-256>` must have that digest, and `…/ac/<SHA-256>` is a miss while a blob that it
 //! names is missing.
 
-mod actions;
 mod config;
-mod fetch;
 mod name;
-mod protobuf;
-mod refusal;
+mod put;
+mod routes;
 mod service;
-mod store;
 mod webdav;
 
 pub use config::HttpCacheConfig;

@@ -7,13 +7,13 @@ use http::StatusCode;
 use uuid::Uuid;
 use writeonce_core::{Entry, Key, Ttl};
 
+use crate::Compression;
 use crate::cache::Cache;
-use crate::codec::request::{self, Batch, Dialect, Put};
+use crate::codec::request::{self, Batch, Put};
 use crate::codec::stored::Format;
 use crate::codec::wrapper::Payload;
 use crate::metrics::Event;
 use crate::refusal::{Cause, Refusal};
-use crate::{Compression, PrebidConfig};
 
 /// How much of a caller's text an error repeats.
 const MAX_QUOTED: usize = 256;
@@ -43,9 +43,9 @@ pub(crate) struct ValidBatch {
 impl ValidBatch {
     pub(crate) fn read(cache: &Cache, body: &[u8], caller: Caller) -> Result<Self, Refusal> {
         let most = cache.config.max_num_values;
-        let dialect = if cache.config.java.is_some() { Dialect::Java } else { Dialect::Go };
+        let library = cache.config.dialect().json_library();
         let Batch { puts, count, mut texts } =
-            request::parse(body, most, dialect).map_err(|why| {
+            request::parse(body, most, library).map_err(|why| {
                 Refusal::bad_request(format!(
                     "POST /cache: malformed request: {}",
                     why.within(body)
@@ -72,13 +72,11 @@ impl ValidBatch {
             let refused = |why: &dyn std::error::Error| {
                 Refusal::bad_request(format!("POST /cache element {index}: {why}"))
             };
-            let value = match (&config.java, &mut snappy) {
-                (Some(java), _) => {
+            let value = match (config.dialect().wrapper_prefix(), &mut snappy) {
+                (Some(prefix), _) => {
                     let (id, value) = (put.key.as_str(), self.value(put));
                     let key = put.has_own_key.then_some(id);
-                    Payload { kind: put.format.name(), key, value }
-                        .wrap(id, &java.prefix, put.ttl)
-                        .into()
+                    Payload { kind: put.format.name(), key, value }.wrap(id, prefix, put.ttl).into()
                 }
                 (None, Some(snappy)) => {
                     let packed = snappy.compress_vec(&self.texts[put.text.clone()]);
@@ -88,6 +86,7 @@ impl ValidBatch {
             };
             let entry = Entry::new(put.key.clone(), value, put.ttl);
             cache.store.check(&entry).map_err(|why| refused(&why))?;
+            cache.reads.note(&put.key, put.text.len());
             Ok(entry)
         });
         let entries = entries.collect::<Result<_, Refusal>>()?;
@@ -113,10 +112,10 @@ fn validate(
     if matches!(put.value, b"" | b"\"\"") {
         return Err(Refusal::bad_request("Missing value."));
     }
-    let ttl = ttl_of(config, put).ok_or_else(|| {
-        let seconds = put.ttl_seconds.or(put.expiry).unwrap_or(0);
+    let asked = config.dialect().ttl_of(put).map_err(|seconds| {
         Refusal::bad_request(format!("ttlseconds must not be negative {seconds}."))
     })?;
+    let ttl = config.ttl.resolve(asked);
     let format = Format::named(&put.kind).ok_or_else(|| {
         let kind = &put.kind;
         let text = format!("Type must be one of [\"json\", \"xml\"]. Found '{kind:.MAX_QUOTED$}'");
@@ -124,12 +123,13 @@ fn validate(
     })?;
     // A copy from another data centre always keeps its key. Any other put is read as Go reads it.
     let is_copy = caller.is_peer && own_key.is_some();
-    let text = put.text(format, is_copy || config.java.is_some(), texts).ok_or_else(|| {
-        let bytes: Vec<_> = put.value.iter().take(MAX_QUOTED).map(u8::to_string).collect();
-        let more = if put.value.len() > MAX_QUOTED { " ..." } else { "" };
-        let found = format!("[{}{more}]", bytes.join(" "));
-        Refusal::bad_request(format!("XML messages must have a String value. Found {found}"))
-    })?;
+    let text =
+        put.text(format, is_copy || config.dialect().unquotes_json(), texts).ok_or_else(|| {
+            let bytes: Vec<_> = put.value.iter().take(MAX_QUOTED).map(u8::to_string).collect();
+            let more = if put.value.len() > MAX_QUOTED { " ..." } else { "" };
+            let found = format!("[{}{more}]", bytes.join(" "));
+            Refusal::bad_request(format!("XML messages must have a String value. Found {found}"))
+        })?;
     let (size, has_own_key) = (text.len(), own_key.is_some());
     if let Some(max) = config.max_size_bytes.filter(|&max| size > max) {
         if let Some(metrics) = cache.metrics() {
@@ -155,18 +155,6 @@ fn own_key(cache: &Cache, caller: Caller, put: &Put<'_>) -> Result<Option<Key>, 
     } else {
         Ok(Key::new(&put.key).ok())
     }
-}
-
-/// `None` for a negative one.
-fn ttl_of(config: &PrebidConfig, put: &Put<'_>) -> Option<Ttl> {
-    let asked = match &config.java {
-        Some(java) => Some(java.ttl(put.ttl_seconds.or(put.expiry))?),
-        None => {
-            let seconds = put.ttl_seconds.or(put.expiry.filter(|&seconds| seconds > 0));
-            Ttl::from_secs(seconds.unwrap_or(0).try_into().ok()?)
-        }
-    };
-    Some(config.ttl.resolve(asked))
 }
 
 /// A version 4 UUID. Whoever knows an id can read its entry, so the 122 random bits come from a

@@ -4,13 +4,14 @@ use http::header::REFERER;
 use http::{HeaderMap, HeaderName};
 use writeonce_core::wrap::{CircuitBreaker, Observed, Prefixed, Timeout};
 use writeonce_core::{Store, Ttl};
-use writeonce_server::Throttle;
-use writeonce_server::http::Tokens;
-use writeonce_server::measure::Traffic;
+use writeonce_requests::memory::SMALL_UPLOAD_BYTES;
+use writeonce_requests::{Budget, Throttle, Tokens, Traffic};
+use writeonce_server::http::{RequestBody, Upload};
 
 use crate::edge::RateLimiter;
 use crate::metrics::Event;
 use crate::peers::{Forwarder, Replicator};
+use crate::reads::Reads;
 use crate::{Compression, Metrics, PrebidConfig};
 
 pub(crate) const API_KEY: HeaderName = HeaderName::from_static("x-pbc-api-key");
@@ -29,19 +30,22 @@ pub(crate) struct Cache {
     pub(crate) traffic: Traffic,
     pub(crate) read_failures: Throttle,
     pub(crate) write_failures: Throttle,
+    pub(crate) reads: Reads,
+    pub(crate) storage_reads: Reads,
+    budget: Budget,
     api_key: Tokens,
 }
 
 impl Cache {
-    pub(crate) fn new(store: impl Store, mut config: PrebidConfig) -> Self {
+    pub(crate) fn new(store: impl Store, mut config: PrebidConfig, budget: Budget) -> Self {
         let capabilities = store.capabilities();
         if !capabilities.binary_values {
             config.compression = Compression::None;
         }
         config.ttl = config.ttl.lowered_to(capabilities.max_ttl.unwrap_or(Ttl::FOREVER));
         let store = Timeout::new(store, config.store_timeout);
-        let unmeasured: Arc<dyn Store> = match &config.java {
-            Some(java) => Arc::new(Prefixed::new(store, &java.prefix)),
+        let unmeasured: Arc<dyn Store> = match config.dialect().wrapper_prefix() {
+            Some(prefix) => Arc::new(Prefixed::new(store, prefix)),
             None => Arc::new(store),
         };
         let mut store = unmeasured.clone();
@@ -51,6 +55,7 @@ impl Cache {
         if let Some(metrics) = &config.metrics {
             store = Arc::new(Observed::new(store, metrics.observer()));
         }
+        let max_value_bytes = config.body_limit().min(config.max_size_bytes.unwrap_or(usize::MAX));
         Self {
             store,
             unmeasured,
@@ -60,8 +65,19 @@ impl Cache {
             traffic: Traffic::default(),
             read_failures: Throttle::default(),
             write_failures: Throttle::default(),
+            reads: Reads::new(budget.clone(), max_value_bytes),
+            storage_reads: Reads::new(budget.clone(), config.body_limit()),
+            budget,
             api_key: Tokens::new(config.api_key.clone(), []),
             config,
+        }
+    }
+
+    /// The usual body is small, and is spared an account with the budget.
+    pub(crate) fn upload(&self, body: impl RequestBody) -> Upload {
+        match Upload::new(body) {
+            small if small.remaining().is_some_and(|bytes| bytes <= SMALL_UPLOAD_BYTES) => small,
+            large => large.within(self.budget.for_request()),
         }
     }
 

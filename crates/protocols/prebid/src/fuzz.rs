@@ -4,18 +4,18 @@ use bytes::Bytes;
 use serde_json::value::RawValue;
 use writeonce_core::Ttl;
 
-use crate::codec::request::Dialect;
+use crate::codec::request::JsonLibrary;
 use crate::codec::stored::{self, Format};
 use crate::codec::{module_entry, request, wrapper};
 
-/// The body of a `POST`, on either route and in either dialect.
+/// The body of a `POST`, on either route and in either library.
 pub fn body(data: &[u8]) -> bool {
-    let batches = [Dialect::Go, Dialect::Java].map(|dialect| batch(data, dialect));
+    let batches = [JsonLibrary::Go, JsonLibrary::Java].map(|library| batch(data, library));
     module_entry::parse(data).is_ok() || batches.contains(&true)
 }
 
-fn batch(data: &[u8], dialect: Dialect) -> bool {
-    let mut batch = match request::parse(data, 10, dialect) {
+fn batch(data: &[u8], library: JsonLibrary) -> bool {
+    let mut batch = match request::parse(data, 10, library) {
         Ok(batch) => batch,
         Err(malformed) => {
             assert!(malformed.within(data).to_string().contains(" at line "));

@@ -23,6 +23,7 @@ mod batch;
 mod cache;
 mod codec;
 mod config;
+mod dialect;
 mod edge;
 #[cfg(feature = "_fuzz")]
 #[doc(hidden)]
@@ -33,7 +34,7 @@ mod metrics;
 mod path;
 mod peers;
 mod post;
-mod query;
+mod reads;
 mod refusal;
 mod routes;
 mod service;
@@ -43,5 +44,7 @@ mod storage;
 pub use actuator::Actuator;
 pub use config::{Compression, Cors, CorsRules, JavaConfig, ModuleStorage, Peers, PrebidConfig};
 pub use metrics::Metrics;
+#[doc(hidden)]
+pub use metrics::Reading;
 pub use service::Prebid;
 pub use writeonce_server::http::{Client, Peer};

@@ -10,13 +10,7 @@ use crate::cache::Cache;
 use crate::codec::response;
 use crate::codec::stored::Format;
 use crate::metrics::Event;
-use crate::refusal::{Cause, Refusal};
-
-/// Prebid Cache Go's own status for a write that timed out.
-const STORE_TIMEOUT: StatusCode = match StatusCode::from_u16(597) {
-    Ok(status) => status,
-    Err(_) => unreachable!(),
-};
+use crate::refusal::Refusal;
 
 pub(crate) async fn post(
     cache: &Cache,
@@ -34,17 +28,18 @@ pub(crate) async fn post(
         return Err(Refusal::without_api_key());
     }
     let body = (upload.rest(cache.config.body_limit()).await)
-        .map_err(|error| Refusal::of_upload(&error, format!("POST /cache: {error}")))?;
+        .map_err(|error| Refusal::of(&error, format!("POST /cache: {error}")))?;
     let batch = ValidBatch::read(cache, &body, caller)?;
     // The connection can reuse its read buffer once nothing points into it.
-    drop((body, upload));
+    drop(body);
+    let _reservation = upload.into_reservation();
     let entries = batch.entries(cache)?;
     let written = if entries.is_empty() {
         Ok(Vec::new())
     } else {
         cache.store.put_many(entries, WriteMode::Create).await
     };
-    let outcomes = written.map_err(|error| refuse(cache, &error))?;
+    let outcomes = written.map_err(|error| refuse(cache, error))?;
     let puts = batch.puts.iter().zip(outcomes.iter().map(|&done| done == PutOutcome::Stored));
     if let Some(replicator) = cache.replicator.as_ref().filter(|_| !caller.is_peer) {
         replicator.copy(
@@ -52,18 +47,15 @@ pub(crate) async fn post(
         );
     }
     let ids = puts.map(|(put, stored)| if stored { put.key.as_str() } else { "" });
-    let media_type = Format::Json.media_type(cache.config.java.is_some());
+    let media_type = cache.config.dialect().media_type(Format::Json);
     Ok(reply::typed(StatusCode::OK, media_type, response::encode(ids)))
 }
 
-fn refuse(cache: &Cache, error: &Error) -> Refusal {
+fn refuse(cache: &Cache, error: Error) -> Refusal {
     if !error.is_callers_fault() {
-        cache.write_failures.error("POST /cache", error);
+        cache.write_failures.error("POST /cache", &error);
     }
-    match error {
-        Error::Timeout(_) if cache.config.java.is_none() => {
-            Refusal::new(STORE_TIMEOUT, Cause::TimedOut, "timeout writing value to the backend.")
-        }
-        _ => Refusal::of_store(error, format!("POST /cache: {error}")),
-    }
+    let own = cache.config.dialect().write_timeout().filter(|_| matches!(error, Error::Timeout(_)));
+    let text = format!("POST /cache: {error}");
+    own.unwrap_or_else(|| Refusal::of(&error.into(), text))
 }

@@ -3,8 +3,8 @@
 use std::time::SystemTime;
 
 use http::StatusCode;
-use writeonce_core::Error;
-use writeonce_server::http::{Response, UploadError, reply};
+use writeonce_requests::Error;
+use writeonce_server::http::{Response, reply};
 
 use crate::codec::wrapper::push_member;
 
@@ -47,21 +47,17 @@ impl Refusal {
         Self::new(StatusCode::UNAUTHORIZED, Cause::Unauthorized, "")
     }
 
-    pub(crate) fn of_store(error: &Error, text: impl Into<Vec<u8>>) -> Self {
+    pub(crate) fn of(error: &Error, text: impl Into<Vec<u8>>) -> Self {
         let cause = match error {
-            _ if error.is_callers_fault() => return Self::bad_request(text),
-            Error::Timeout(_) => Cause::TimedOut,
-            _ => Cause::Store,
+            // Both upstreams answer 400 to a body that is too large.
+            Error::TooLarge { .. } => return Self::bad_request(text),
+            Error::Store(error) if error.is_callers_fault() => return Self::bad_request(text),
+            Error::Store(writeonce_core::Error::Timeout(_)) => Cause::TimedOut,
+            Error::Store(_) => Cause::Store,
+            Error::OutOfMemory => return Self::new(reply::status_of(error), Cause::Unknown, text),
+            _ => return Self::new(reply::status_of(error), Cause::BadRequest, text),
         };
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, cause, text)
-    }
-
-    /// Both upstreams answer 400 to a body that is too large.
-    pub(crate) fn of_upload(error: &UploadError, text: String) -> Self {
-        match error {
-            UploadError::TooLarge(_) => Self::bad_request(text),
-            _ => Self::new(error.status(), Cause::BadRequest, text),
-        }
     }
 
     /// Gives it Java's own words, where Java has some.

@@ -4,7 +4,6 @@ use http::header::{ALLOW, LOCATION};
 use http::{HeaderValue, Method, StatusCode, Uri};
 use writeonce_server::http::{Response, reply};
 
-use crate::actuator::UP;
 use crate::{PrebidConfig, path};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,15 +63,12 @@ fn named(config: &PrebidConfig, path: &str) -> Option<Route> {
     if is_at(&config.cache_path, &config.cache_path_alias) {
         return Some(Route::Cache);
     }
-    // Go has no such route, so a Go set-up gets it only with an application.
-    let has_storage = config.java.is_some() || !config.storage.applications.is_empty();
+    let has_storage =
+        config.dialect().always_has_storage() || !config.storage.applications.is_empty();
     if has_storage && is_at(&config.storage.path, &config.storage.path_alias) {
         return Some(Route::Storage);
     }
-    let actuator = match &config.java {
-        Some(java) => java.actuator.body_at(path),
-        None => (path == "/health").then_some(UP),
-    };
+    let actuator = config.dialect().actuator_at(path);
     let fixed = || ROUTES.iter().find(|(known, _)| *known == path).map(|&(_, route)| route);
     actuator.map(Route::Actuator).or_else(fixed)
 }

@@ -4,20 +4,18 @@ use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
-use http::header::CACHE_CONTROL;
 use http::request::Parts;
-use http::{HeaderValue, Method, Request, StatusCode};
+use http::{Method, Request, StatusCode};
 use writeonce_core::Store;
+use writeonce_requests::{Budget, Outcome, Traffic};
 use writeonce_server::http::{RequestBody, Response, ResponseFuture, Upload, reply};
-use writeonce_server::measure::{Outcome, Traffic};
 
+use crate::PrebidConfig;
 use crate::cache::Cache;
 use crate::codec::response::push_string;
 use crate::edge::{CorsPolicy, gzip};
 use crate::metrics::Event;
-use crate::refusal::Refusal;
 use crate::routes::{self, Route};
-use crate::{PrebidConfig, path};
 
 /// The Prebid Cache API over one store. Clones share everything, and are always ready.
 ///
@@ -32,7 +30,13 @@ pub struct Prebid {
 impl Prebid {
     /// The public service, with CORS and the rate limiter.
     pub fn new(store: impl Store, config: PrebidConfig) -> Self {
-        Self { cache: Arc::new(Cache::new(store, config)), is_admin: false }
+        Self::with_budget(store, config, Budget::default())
+    }
+
+    /// [`new`](Self::new) for a server, whose listeners share the `budget`.
+    #[doc(hidden)]
+    pub fn with_budget(store: impl Store, config: PrebidConfig, budget: Budget) -> Self {
+        Self { cache: Arc::new(Cache::new(store, config, budget)), is_admin: false }
     }
 
     /// The service for a private port: the same routes on the same store, with neither CORS nor
@@ -89,7 +93,9 @@ impl Prebid {
             limiter.describe(head, response.headers_mut());
         }
         match self.cache.config.gzip_from_bytes {
-            Some(from_bytes) => Box::pin(gzip::pack(&head.headers, response, from_bytes)).await,
+            Some(from_bytes) => {
+                Box::pin(gzip::pack(&head.headers, response, from_bytes, &self.cache.reads)).await
+            }
             None => response,
         }
     }
@@ -100,11 +106,10 @@ impl Prebid {
         match routes::resolve(config, &head.method, &head.uri, writable) {
             Err(instead) => {
                 self.cache.count(Event::InvalidRequest);
-                let in_java = || Refusal::not_found("Resource Not Found - Bad URL.");
-                if config.java.is_some() { self.java_error(head, in_java()) } else { *instead }
+                config.dialect().no_route(head, *instead)
             }
             Ok(Route::Cache) => self.cache_route(head, body).await,
-            Ok(Route::Storage) => Box::pin(self.storage_route(head, Upload::of(head, body))).await,
+            Ok(Route::Storage) => Box::pin(self.storage_route(head, self.cache.upload(body))).await,
             Ok(Route::Index) => reply::text(StatusCode::OK, config.index_response.clone()),
             Ok(Route::Status) if config.status_response.is_empty() => {
                 reply::empty(StatusCode::NO_CONTENT)
@@ -130,15 +135,12 @@ impl Prebid {
         let result = if is_get {
             crate::get::get(cache, head).await.map(inert)
         } else {
-            crate::post::post(cache, head, Upload::of(head, body)).await
+            crate::post::post(cache, head, cache.upload(body)).await
         };
         let cause = result.as_ref().err().map(|refusal| refusal.cause);
-        let response = match cache.config.java {
-            Some(_) => result.map_or_else(|refusal| self.java_error(head, refusal), uncached),
-            None => result.unwrap_or_else(Refusal::into_text),
-        };
+        let response = cache.config.dialect().reply(head, result);
         let (status, took) = (response.status(), started.elapsed());
-        cache.traffic.record(outcome_of(is_get, status), took);
+        cache.traffic.add(outcome_of(is_get, status), took);
         if let Some(metrics) = cache.metrics() {
             metrics.go().finish_request(is_get, status, took);
             metrics.java().finish_request(is_get, cause, took);
@@ -149,19 +151,12 @@ impl Prebid {
     async fn storage_route(&self, head: &Parts, upload: Upload) -> Response {
         let (cache, started) = (&*self.cache, Instant::now());
         let result = crate::storage::answer(cache, head, upload).await;
-        let response = result.unwrap_or_else(|refusal| self.java_error(head, refusal));
+        let response =
+            result.unwrap_or_else(|refusal| cache.config.dialect().json_error(head, refusal));
         let outcome = outcome_of(head.method == Method::GET, response.status());
-        cache.traffic.record(outcome, started.elapsed());
+        cache.traffic.add(outcome, started.elapsed());
         cache.count(Event::Storage(outcome));
         response
-    }
-
-    fn java_error(&self, head: &Parts, refusal: Refusal) -> Response {
-        if refusal.is_bare() {
-            return refusal.into_text();
-        }
-        let path = head.uri.path();
-        uncached(refusal.into_json(path::under_base(&self.cache.config, path).unwrap_or(path)))
     }
 }
 
@@ -170,17 +165,10 @@ fn inert(mut response: Response) -> Response {
     response
 }
 
-/// Adds the headers that Java has on its errors and on the replies of `/cache`.
-fn uncached(mut response: Response) -> Response {
-    response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-cache"));
-    gzip::vary_by_encoding(response.headers_mut());
-    response
-}
-
 fn outcome_of(is_get: bool, status: StatusCode) -> Outcome {
     match status.as_u16() {
         ..300 if is_get => Outcome::Hit,
-        ..300 => Outcome::Written,
+        ..300 => Outcome::Stored,
         404 if is_get => Outcome::Miss,
         300..500 => Outcome::Refused,
         500.. => Outcome::Failed,

@@ -19,7 +19,7 @@ pub(crate) async fn answer(
     if !cache.trusts(&head.headers) {
         Err(Refusal::without_api_key())
     } else if head.method == Method::GET {
-        read(cache, &crate::query::of(&cache.config, head)).await
+        read(cache, &cache.config.dialect().query(head)).await
     } else {
         write(cache, upload).await
     }
@@ -41,33 +41,32 @@ async fn read(cache: &Cache, query: &str) -> Result<Response, Refusal> {
     let (key, application) = (parameter("k", "key")?, parameter("a", "application")?);
     let application = String::from_utf8_lossy(&application);
     let store = store_of(cache, &application)?;
-    let stored = match std::str::from_utf8(&key).ok().and_then(|key| Key::new(key).ok()) {
-        Some(key) => store.get(&key).await,
-        None => Ok(None),
-    };
-    let payload = stored.and_then(|stored| match stored {
-        Some(stored) => wrapper::unwrap(&stored).map_err(|why| Error::corrupt(why.problem)),
-        None => Ok(None),
+    let miss = || Refusal::not_found("Invalid application or key");
+    let key = std::str::from_utf8(&key).ok().and_then(|key| Key::new(key).ok()).ok_or_else(miss)?;
+    let reads = &cache.storage_reads;
+    let json = reads.admit(&key, || store.get(&key)).await.and_then(|(stored, _reservation)| {
+        reads.note(&key, stored.as_ref().map_or(0, |stored| stored.len()));
+        let Some(stored) = stored else { return Ok(None) };
+        let payload = wrapper::unwrap(&stored).map_err(|why| Error::corrupt(why.problem))?;
+        Ok(payload.map(|payload| reads.track(payload.to_json().into())))
     });
-    match payload {
-        Ok(Some(payload)) => {
-            let mut response = reply::json(StatusCode::OK, payload.to_json());
+    match json {
+        Ok(Some(json)) => {
+            let mut response = reply::json(StatusCode::OK, json);
             reply::make_inert(&mut response);
             Ok(response)
         }
-        Ok(None) | Err(Error::InvalidKey { .. }) => {
-            Err(Refusal::not_found("Invalid application or key"))
-        }
+        Ok(None) | Err(writeonce_requests::Error::Store(Error::InvalidKey { .. })) => Err(miss()),
         Err(error) => {
             cache.read_failures.error(&format!("reading for {application}"), &error);
-            Err(Refusal::of_store(&error, error.to_string()))
+            Err(Refusal::of(&error, error.to_string()))
         }
     }
 }
 
 async fn write(cache: &Cache, mut upload: Upload) -> Result<Response, Refusal> {
     let body = (upload.rest(cache.config.body_limit()).await)
-        .map_err(|error| Refusal::of_upload(&error, error.to_string()))?;
+        .map_err(|error| Refusal::of(&error, error.to_string()))?;
     let given = module_entry::parse(&body).map_err(Refusal::bad_request)?;
     let store = store_of(cache, &given.application)?;
     let ttl = Ttl::from_secs(given.ttl_seconds).unwrap_or(cache.config.storage.default_ttl);
@@ -76,12 +75,14 @@ async fn write(cache: &Cache, mut upload: Upload) -> Result<Response, Refusal> {
     let written = async {
         let entry = Entry::new(Key::new(&given.key)?, payload.wrap(&given.key, "", ttl), ttl);
         store.check(&entry)?;
+        cache.storage_reads.note(&entry.key, entry.value.len());
         store.put(entry, WriteMode::Replace).await
     };
     written.await.map(|_| reply::empty(StatusCode::NO_CONTENT)).map_err(|error| {
         if !error.is_callers_fault() {
             cache.write_failures.error(&format!("writing for {}", given.application), &error);
         }
-        Refusal::of_store(&error, error.to_string())
+        let text = error.to_string();
+        Refusal::of(&error.into(), text)
     })
 }

@@ -2,8 +2,8 @@ use std::fmt;
 use std::num::NonZeroU32;
 use std::sync::Arc;
 
-use writeonce_core::{Clock, SystemClock, Ttl};
-use writeonce_server::http::Tokens;
+use writeonce_core::{Clock, SystemClock, Ttl, WriteMode};
+use writeonce_requests::{Policy, Tokens};
 
 /// The settings of an [`Rninja`](crate::Rninja) service.
 #[derive(Clone, Debug)]
@@ -41,8 +41,16 @@ impl Default for RninjaConfig {
 }
 
 impl RninjaConfig {
-    pub(crate) fn entry_limit(&self) -> u64 {
-        self.max_entry_size.min(self.max_size.unwrap_or(u64::MAX))
+    /// `base` has the budget, which is no setting of this protocol.
+    pub(crate) fn policy(&self, base: Policy) -> Policy {
+        Policy {
+            tokens: self.tokens.clone(),
+            max_artifact_bytes: self.max_entry_size.min(self.max_size.unwrap_or(u64::MAX)),
+            ttl: self.ttl,
+            mode: WriteMode::Create,
+            clock: self.clock.clone(),
+            ..base
+        }
     }
 }
 

@@ -1,7 +1,6 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 use std::task::{Context, Poll};
-use std::time::Instant;
 use std::{fmt, io};
 
 use futures_util::FutureExt;
@@ -9,8 +8,8 @@ use http::Request;
 use tokio::io::{AsyncRead, AsyncWrite};
 use writeonce_core::Result;
 use writeonce_core::artifact::{ArtifactStore, Count, GcPolicy};
+use writeonce_requests::{Policy, Traffic};
 use writeonce_server::http::{RequestBody, Response, ResponseFuture, Upload};
-use writeonce_server::measure::Traffic;
 
 use crate::cache::Cache;
 use crate::nng::Nng;
@@ -35,7 +34,13 @@ impl Rninja {
     /// Serves `store`. Collecting and clearing reach all that it holds, so share it with no other
     /// protocol.
     pub fn new(store: impl ArtifactStore, config: RninjaConfig) -> Self {
-        let cache = Arc::new(Cache::new(store, config));
+        Self::with_policy(store, config, Policy::default())
+    }
+
+    /// [`new`](Self::new) for a server, whose `policy` gives the budget.
+    #[doc(hidden)]
+    pub fn with_policy(store: impl ArtifactStore, config: RninjaConfig, policy: Policy) -> Self {
+        let cache = Arc::new(Cache::new(store, config, policy));
         Self(Arc::new(Shared {
             rest: Rest::new(cache.clone()),
             nng: Nng::new(cache.clone()),
@@ -48,17 +53,9 @@ impl Rninja {
         &self,
         request: Request<B>,
     ) -> impl Future<Output = Response> + Send + use<B> {
-        let (service, (head, body)) = (self.clone(), request.into_parts());
-        async move {
-            let started = Instant::now();
-            let response = service.0.rest.answer(&head, Upload::new(body)).await;
-            let status = response.status().as_u16();
-            // A miss has been counted as one.
-            if status >= 400 && status != 404 {
-                service.0.cache.stats.count_error(status >= 500, started.elapsed());
-            }
-            response
-        }
+        let service = self.clone();
+        let (head, body) = request.into_parts();
+        async move { service.0.rest.answer(&head, Upload::new(body)).await }
     }
 
     /// Answers an NNG REQ peer on `stream`, in the framing of NNG's TCP transport, until the peer
@@ -72,7 +69,7 @@ impl Rninja {
         stream: impl AsyncRead + AsyncWrite + Unpin,
         stop: impl Future<Output = ()>,
     ) -> io::Result<()> {
-        self.0.nng.converse(stream, stop).await
+        self.0.nng.serve_connection(stream, stop).await
     }
 
     /// Does what `POST /admin/gc` does without a body: frees what has expired or was abandoned,
@@ -89,7 +86,7 @@ impl Rninja {
     /// The counts behind the status page.
     #[doc(hidden)]
     pub fn traffic(&self) -> Traffic {
-        self.0.cache.stats.traffic.clone()
+        self.0.cache.requests.traffic()
     }
 
     /// The counters of `/stats/detailed`, for a host's own metrics.
@@ -115,7 +112,7 @@ impl<B: RequestBody> tower_service::Service<Request<B>> for Rninja {
 impl fmt::Debug for Rninja {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Rninja")
-            .field("store", &self.0.cache.store)
+            .field("store", &self.0.cache.store())
             .field("config", &self.0.cache.config)
             .finish()
     }

@@ -6,11 +6,12 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use writeonce_core::Clock;
-use writeonce_server::measure::{Outcome, Traffic};
+use writeonce_requests::record::{self, Distribution};
+use writeonce_requests::{Outcome, Record, Traffic};
 
 const RATE_SECONDS: u64 = 60;
-/// Latencies are those of this many of the latest operations.
-const SAMPLES: usize = 4096;
+/// Latencies are those of the latest operations: this many, or up to twice as many.
+const SAMPLES: u64 = 4096;
 
 /// What clients have done over both protocols since the service was made. Refusals and `HEAD`
 /// count nowhere.
@@ -27,128 +28,112 @@ pub struct Counts {
     pub deletes: u64,
 }
 
+/// What rninja reports beyond the request layer's totals.
 pub(crate) struct Stats {
     clock: Arc<dyn Clock>,
     started: Duration,
-    state: Mutex<State>,
-    pub(crate) traffic: Traffic,
+    traffic: Traffic,
+    gets: Mutex<Operation>,
+    puts: Mutex<Operation>,
 }
 
-#[derive(Clone, Default)]
-struct State {
-    gets: Operation,
-    puts: Operation,
-    hits: u64,
-    deletes: u64,
-}
-
-#[derive(Clone, Default)]
+#[derive(Default)]
 struct Operation {
     count: u64,
     /// Each recent second in which there were any, and how many.
     seconds: VecDeque<(u64, u64)>,
-    latencies: VecDeque<Duration>,
+    latencies: Distribution,
+    /// The latencies as they were at the last two multiples of [`SAMPLES`], the older first.
+    earlier: [record::Snapshot; 2],
 }
 
 pub(crate) struct Snapshot {
     pub(crate) gets: Figures,
     pub(crate) puts: Figures,
-    pub(crate) hits: u64,
-    pub(crate) deletes: u64,
+    pub(crate) counts: Counts,
 }
 
 #[derive(Debug, PartialEq)]
 pub(crate) struct Figures {
-    pub(crate) count: u64,
     pub(crate) per_second: f64,
     pub(crate) mean_ms: f64,
     pub(crate) p99_ms: f64,
 }
 
 impl Stats {
-    pub(crate) fn new(clock: Arc<dyn Clock>) -> Self {
-        Self { started: clock.now(), clock, state: Mutex::default(), traffic: Traffic::default() }
+    pub(crate) fn new(clock: Arc<dyn Clock>, traffic: Traffic) -> Self {
+        Self {
+            started: clock.now(),
+            clock,
+            traffic,
+            gets: Mutex::default(),
+            puts: Mutex::default(),
+        }
     }
 
     pub(crate) fn uptime_seconds(&self) -> u64 {
         self.clock.now().saturating_sub(self.started).as_secs()
     }
 
-    pub(crate) fn count_get(&self, is_hit: bool, latency: Duration) {
-        self.traffic.record(if is_hit { Outcome::Hit } else { Outcome::Miss }, latency);
-        let mut state = self.state.lock();
-        state.gets.record(self.uptime_seconds(), latency);
-        state.hits += u64::from(is_hit);
-    }
-
-    pub(crate) fn count_put(&self, latency: Duration) {
-        self.traffic.record(Outcome::Written, latency);
-        self.state.lock().puts.record(self.uptime_seconds(), latency);
-    }
-
-    pub(crate) fn count_delete(&self, latency: Duration) {
-        self.traffic.record(Outcome::Written, latency);
-        self.state.lock().deletes += 1;
-    }
-
-    /// Only the status page shows these.
-    pub(crate) fn count_error(&self, is_servers_fault: bool, latency: Duration) {
-        self.traffic
-            .record(if is_servers_fault { Outcome::Failed } else { Outcome::Refused }, latency);
+    pub(crate) fn observe(&self, record: &Record) {
+        let operation = match record.outcome {
+            Outcome::Hit | Outcome::Miss => &self.gets,
+            Outcome::Stored => &self.puts,
+            _ => return,
+        };
+        operation.lock().record(self.uptime_seconds(), record.took);
     }
 
     pub(crate) fn counts(&self) -> Counts {
-        let State { gets, puts, hits, deletes } = &*self.state.lock();
-        Counts { hits: *hits, misses: gets.count - hits, puts: puts.count, deletes: *deletes }
+        let outcomes = [Outcome::Hit, Outcome::Miss, Outcome::Stored, Outcome::Deleted];
+        let [hits, misses, puts, deletes] = outcomes.map(|outcome| self.traffic.count(outcome));
+        Counts { hits, misses, puts, deletes }
     }
 
     pub(crate) fn snapshot(&self) -> Snapshot {
-        let State { gets, puts, hits, deletes } = self.state.lock().clone();
         let second = self.uptime_seconds();
-        Snapshot { gets: gets.figures(second), puts: puts.figures(second), hits, deletes }
+        let gets = self.gets.lock().figures(second);
+        let puts = self.puts.lock().figures(second);
+        Snapshot { gets, puts, counts: self.counts() }
     }
 }
 
-impl Snapshot {
-    pub(crate) fn misses(&self) -> u64 {
-        self.gets.count - self.hits
+impl Counts {
+    pub(crate) fn gets(self) -> u64 {
+        self.hits + self.misses
     }
 
-    pub(crate) fn hit_rate(&self) -> f64 {
-        self.hits as f64 / self.gets.count.max(1) as f64
+    pub(crate) fn hit_rate(self) -> f64 {
+        self.hits as f64 / self.gets().max(1) as f64
     }
 }
 
 impl Operation {
     fn record(&mut self, second: u64, latency: Duration) {
-        self.count += 1;
         match self.seconds.back_mut() {
             Some((latest, count)) if *latest == second => *count += 1,
-            _ => push_bounded(&mut self.seconds, (second, 1), RATE_SECONDS as usize),
+            _ => self.seconds.push_back((second, 1)),
         }
-        push_bounded(&mut self.latencies, latency, SAMPLES);
+        if self.seconds.len() as u64 > RATE_SECONDS {
+            self.seconds.pop_front();
+        }
+        self.latencies.record_time(latency);
+        self.count += 1;
+        if self.count.is_multiple_of(SAMPLES) {
+            self.earlier.swap(0, 1);
+            self.earlier[1] = self.latencies.snapshot();
+        }
     }
 
-    fn figures(self, second: u64) -> Figures {
+    fn figures(&self, second: u64) -> Figures {
         let recent = self.seconds.iter().filter(|(then, _)| then + RATE_SECONDS > second);
-        let mut latencies = Vec::from(self.latencies);
-        latencies.sort_unstable();
-        let p99_rank = (latencies.len() * 99).div_ceil(100);
-        let milliseconds = |time: Duration| time.as_nanos() as f64 / 1e6;
+        let nanoseconds = self.latencies.snapshot().since(&self.earlier[0]);
         Figures {
-            count: self.count,
             per_second: recent.map(|(_, count)| count).sum::<u64>() as f64 / RATE_SECONDS as f64,
-            mean_ms: milliseconds(latencies.iter().sum()) / latencies.len().max(1) as f64,
-            p99_ms: latencies[..p99_rank].last().copied().map_or(0.0, milliseconds),
+            mean_ms: nanoseconds.mean() / 1e6,
+            p99_ms: nanoseconds.quantile(0.99) / 1e6,
         }
     }
-}
-
-fn push_bounded<T>(queue: &mut VecDeque<T>, item: T, most: usize) {
-    if queue.len() == most {
-        queue.pop_front();
-    }
-    queue.push_back(item);
 }
 
 #[cfg(test)]
@@ -157,26 +142,28 @@ mod tests {
 
     #[test]
     fn figures_are_zero_without_samples() {
-        let want = Figures { count: 0, per_second: 0.0, mean_ms: 0.0, p99_ms: 0.0 };
+        let want = Figures { per_second: 0.0, mean_ms: 0.0, p99_ms: 0.0 };
         assert_eq!(Operation::default().figures(0), want);
     }
 
     #[test]
-    fn the_rate_forgets_after_a_minute_and_p99_is_the_nearest_rank() {
+    fn the_rate_forgets_after_a_minute() {
         let mut operation = Operation::default();
         (1..=300).for_each(|n| operation.record((n - 1) / 3, Duration::from_millis(n)));
-        let want = Figures { count: 300, per_second: 3.0, mean_ms: 150.5, p99_ms: 297.0 };
-        assert_eq!(operation.clone().figures(99), want);
-        assert_eq!(operation.clone().figures(129).per_second, 1.5);
+        let figures = operation.figures(99);
+        assert_eq!(figures.per_second, 3.0);
+        assert_eq!(figures.mean_ms, 150.5);
+        assert!((figures.p99_ms / 297.0 - 1.0).abs() < 0.0625, "{}", figures.p99_ms);
+        assert_eq!(operation.figures(129).per_second, 1.5);
         assert_eq!(operation.figures(159).per_second, 0.0);
     }
 
     #[test]
-    fn old_samples_make_way() {
+    fn old_samples_are_forgotten() {
         let mut operation = Operation::default();
         operation.record(0, Duration::from_secs(9));
-        (1..=SAMPLES as u64).for_each(|n| operation.record(n, Duration::from_millis(2)));
-        assert_eq!((operation.seconds.len(), operation.latencies.len()), (60, SAMPLES));
+        (1..=2 * SAMPLES).for_each(|n| operation.record(n, Duration::from_millis(2)));
+        assert_eq!(operation.seconds.len(), 60);
         assert_eq!(operation.figures(0).mean_ms, 2.0);
     }
 }

@@ -8,11 +8,10 @@ use futures_util::future::BoxFuture;
 use http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY};
 use http::{HeaderValue, Method, StatusCode, Uri};
 use serde_json::json;
-use writeonce_core::artifact::ArtifactStore;
-use writeonce_core::{Error, Result, Store, Usage};
+use writeonce_core::{Error, Result, Usage};
+use writeonce_requests::{Outcome, Traffic};
 
 use crate::http::{Response, reply};
-use crate::measure::{Outcome, Traffic};
 
 const PAGE: &str = concat!(
     include_str!("dashboard.html"),
@@ -39,37 +38,13 @@ type Probe = dyn Fn() -> BoxFuture<'static, Result<Option<Usage>>> + Send + Sync
 pub struct Console {
     name: Arc<str>,
     started: Instant,
-    pub(super) traffic: Traffic,
+    traffic: Traffic,
     probe: Arc<Probe>,
 }
 
 impl Console {
-    /// The console of the program `name`, which keeps values in `store`.
-    pub fn of_values(name: &str, traffic: Traffic, store: Arc<dyn Store>) -> Self {
-        Self::new(name, traffic, move || {
-            let store = store.clone();
-            Box::pin(async move {
-                store.ping().await?;
-                store.usage().await
-            })
-        })
-    }
-
-    pub(super) fn of_artifacts(
-        name: &str,
-        traffic: Traffic,
-        store: Arc<dyn ArtifactStore>,
-    ) -> Self {
-        Self::new(name, traffic, move || {
-            let store = store.clone();
-            Box::pin(async move {
-                store.ready().await?;
-                store.occupancy().await
-            })
-        })
-    }
-
-    fn new(
+    /// The console of the program `name`. `probe` asks its store whether it is well, and how full.
+    pub fn new(
         name: &str,
         traffic: Traffic,
         probe: impl Fn() -> BoxFuture<'static, Result<Option<Usage>>> + Send + Sync + 'static,
@@ -112,7 +87,8 @@ impl Console {
             "uptime_seconds": self.started.elapsed().as_secs_f64(),
             "hits": count(Outcome::Hit),
             "misses": count(Outcome::Miss),
-            "writes": count(Outcome::Written),
+            "writes": count(Outcome::Stored) + count(Outcome::Deleted),
+            "checks": count(Outcome::Checked),
             "refusals": count(Outcome::Refused),
             "failures": count(Outcome::Failed),
             "latency_ns": latency,

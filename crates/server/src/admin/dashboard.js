@@ -9,6 +9,7 @@
  * @property {number} hits
  * @property {number} misses
  * @property {number} writes
+ * @property {number} checks
  * @property {number} refusals
  * @property {number} failures
  * @property {[number, number][]} latency_ns The lowest value and the count of each bucket.
@@ -54,7 +55,8 @@ function age(seconds) {
 const percent = (part, whole) => (100 * part) / whole;
 
 /** @type {(totals: Totals) => number} */
-const requests = (totals) => totals.hits + totals.misses + totals.writes + totals.refusals + totals.failures;
+const requests = (totals) =>
+  totals.hits + totals.misses + totals.writes + totals.checks + totals.refusals + totals.failures;
 
 /** @type {(read: (totals: Totals) => number) => (step: Step) => number} */
 const rate = (read) => ({ now, before }) => (read(now) - read(before)) / (now.uptime_seconds - before.uptime_seconds);

@@ -10,12 +10,12 @@ use futures_util::future::OptionFuture;
 use http::{Method, Request, StatusCode, Uri};
 use prometheus::Registry;
 use writeonce_core::artifact::{ArtifactStore, Tiered};
+use writeonce_requests::Traffic;
 
 pub use self::console::Console;
 use crate::http::{Response, reply};
 use crate::listen::{ConnectionCounters, Listener, Server, TimedBody};
-use crate::measure::Traffic;
-use crate::metrics::{Exporter, MeteredArtifacts, tier_readings};
+use crate::metrics::{Exporter, MeteredArtifacts, requests, tier_readings};
 
 /// Measures an artifact store, and serves `/metrics`, `/healthz`, `/ready` and the [`Console`]
 /// about it. None of them needs a token, so they belong on a port of their own.
@@ -24,7 +24,8 @@ pub struct Admin {
     store: Arc<dyn ArtifactStore>,
     tiers: Option<Tiered>,
     exporter: Exporter,
-    console: Console,
+    registry: Registry,
+    prefix: String,
     connections: ConnectionCounters,
 }
 
@@ -33,21 +34,16 @@ impl Admin {
     /// program's name as in `buck_cache_`.
     ///
     /// # Errors
-    /// If the prefix makes invalid names, or they are taken.
-    pub fn new(
-        store: impl ArtifactStore,
-        registry: Registry,
-        prefix: &str,
-    ) -> prometheus::Result<Self> {
-        let (name, traffic) = (prefix.trim_end_matches('_').replace('_', "-"), Traffic::default());
-        let store =
-            Arc::new(MeteredArtifacts::with_traffic(store, &registry, prefix, traffic.clone())?);
+    /// If the prefix makes invalid names.
+    pub fn new(store: impl ArtifactStore, prefix: &str) -> prometheus::Result<Self> {
+        let registry = Registry::new();
         Ok(Self {
-            console: Console::of_artifacts(&name, traffic, store.clone()),
-            store,
+            store: Arc::new(MeteredArtifacts::register(store, &registry, prefix)?),
             tiers: None,
             connections: ConnectionCounters::register(&registry, prefix)?,
-            exporter: Exporter::new(registry, prefix),
+            exporter: Exporter::new(registry.clone(), prefix),
+            registry,
+            prefix: prefix.into(),
         })
     }
 
@@ -61,34 +57,49 @@ impl Admin {
         self.connections.clone()
     }
 
-    /// Makes the status page show a protocol's own counts, in place of the calls on the store.
-    #[must_use]
-    pub fn with_traffic(mut self, traffic: Traffic) -> Self {
-        self.console.traffic = traffic;
-        self
-    }
-
     /// Adds the series of the local copies, if the store is this one.
     #[must_use]
     pub fn with_tiers(self, tiers: Option<Tiered>) -> Self {
         Self { tiers, ..self }
     }
 
-    /// Serves the routes on `listener`.
-    pub fn serve(self, server: &Server, listener: Listener) {
-        server.serve_http(
-            listener.with_health_paths(["/healthz", "/ready", "/metrics"]),
-            tower::service_fn(move |request: Request<TimedBody>| {
-                let (admin, (head, _)) = (self.clone(), request.into_parts());
-                async move { Ok(admin.answer(&head.method, &head.uri).await) }
-            }),
-        );
+    /// Serves the routes on `listener`. `traffic` is that of the cache on [`store`](Self::store).
+    ///
+    /// # Errors
+    /// If the prefix makes invalid names.
+    pub fn serve(
+        self,
+        server: &Server,
+        listener: Listener,
+        traffic: Traffic,
+    ) -> prometheus::Result<()> {
+        requests::register(&self.registry, &self.prefix, traffic.clone())?;
+        let name = self.prefix.trim_end_matches('_').replace('_', "-");
+        let store = self.store.clone();
+        let console = Console::new(&name, traffic, move || {
+            let store = store.clone();
+            Box::pin(async move {
+                store.ready().await?;
+                store.occupancy().await
+            })
+        });
+        let answer = move |request: Request<TimedBody>| {
+            let admin = self.clone();
+            let console = console.clone();
+            let (head, _) = request.into_parts();
+            async move {
+                Ok(match console.answer(&head.method, &head.uri).await {
+                    Some(response) => response,
+                    None => admin.answer(&head.method, &head.uri).await,
+                })
+            }
+        };
+        let listener = listener.with_health_paths(["/healthz", "/ready", "/metrics"]);
+        server.serve_http(listener, tower::service_fn(answer));
+        Ok(())
     }
 
     async fn answer(&self, method: &Method, uri: &Uri) -> Response {
-        if let Some(response) = self.console.answer(method, uri).await {
-            return response;
-        }
         match (method, uri.path()) {
             // A store that cannot tell its usage must not cost the other series.
             (&Method::GET, "/metrics") => {

@@ -1,11 +1,12 @@
 //! A CPU profile of the whole process, in the form that `go tool pprof` reads.
 
+mod encode;
+
 use std::io::Write;
 use std::time::Duration;
 
 use flate2::write::GzEncoder;
 use http::{HeaderValue, StatusCode};
-use pprof::protos::Message;
 use writeonce_core::BoxError;
 
 use crate::http::{Response, query_value, reply};
@@ -44,9 +45,9 @@ fn sample(time: Duration) -> Result<Vec<u8>, BoxError> {
     let builder = pprof::ProfilerGuardBuilder::default().frequency(HERTZ);
     let profiler = builder.blocklist(&UNSAFE_TO_SAMPLE).build()?;
     std::thread::sleep(time);
-    let profile = profiler.report().frames_post_processor(drop_own_frames).build()?.pprof()?;
+    let report = profiler.report().frames_post_processor(drop_own_frames).build()?;
     let mut packed = GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    packed.write_all(&profile.encode_to_vec())?;
+    packed.write_all(&encode::encode(&report))?;
     Ok(packed.finish()?)
 }
 

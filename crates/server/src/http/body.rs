@@ -3,11 +3,11 @@ use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
-use futures_util::stream::{self, BoxStream};
+use futures_util::stream::BoxStream;
 use futures_util::{Stream, StreamExt};
 use http_body::{Frame, SizeHint};
-use writeonce_core::artifact::ArtifactReader;
 use writeonce_core::{Error, Result};
+use writeonce_requests::Reply;
 
 /// A reply's body: bytes in memory, or a stream. Its length is always known, so a client can tell
 /// a download that broke off from a whole one.
@@ -16,40 +16,30 @@ pub struct Body {
     first: Bytes,
     rest: Option<BoxStream<'static, Result<Bytes>>>,
     remaining: u64,
-    #[cfg_attr(not(feature = "host"), expect(dead_code))]
-    in_memory: usize,
 }
 
 impl Body {
     /// The first `length` bytes of `pieces`. The body fails if they fail or end early.
     pub fn stream(length: u64, pieces: impl Stream<Item = Result<Bytes>> + Send + 'static) -> Self {
-        Self { first: Bytes::new(), rest: Some(pieces.boxed()), remaining: length, in_memory: 0 }
-    }
-
-    /// Tells the listener that the stream holds so many bytes already.
-    #[doc(hidden)]
-    #[must_use]
-    pub fn holding(self, in_memory: usize) -> Self {
-        Self { in_memory, ..self }
-    }
-
-    /// How much of it is in memory already.
-    #[cfg(feature = "host")]
-    pub(crate) fn in_memory(&self) -> usize {
-        self.in_memory
+        Self { first: Bytes::new(), rest: Some(pieces.boxed()), remaining: length }
     }
 }
 
-/// An artifact's data, for [`Body::stream`].
-pub fn pieces(reader: Box<dyn ArtifactReader>) -> impl Stream<Item = Result<Bytes>> + Send {
-    stream::try_unfold(reader, |mut reader| async move {
-        Ok(reader.read().await?.map(|piece| (piece, reader)))
-    })
+#[doc(hidden)]
+impl From<Reply> for Body {
+    fn from(reply: Reply) -> Self {
+        match reply {
+            Reply::Whole(bytes) => bytes.into(),
+            Reply::Streamed { len, pieces } => {
+                Self { first: Bytes::new(), rest: Some(pieces), remaining: len }
+            }
+        }
+    }
 }
 
 impl From<Bytes> for Body {
     fn from(bytes: Bytes) -> Self {
-        Self { remaining: bytes.len() as u64, in_memory: bytes.len(), first: bytes, rest: None }
+        Self { remaining: bytes.len() as u64, first: bytes, rest: None }
     }
 }
 
@@ -110,6 +100,7 @@ impl fmt::Debug for Body {
 
 #[cfg(test)]
 mod tests {
+    use futures_util::stream;
     use http_body_util::BodyExt;
 
     use super::*;

@@ -1,27 +1,26 @@
-//! Request and reply bodies, queries, tokens and plain replies, for any protocol over `http` types.
+//! What a protocol over `http` types needs to translate to and from the request layer.
 
 mod body;
 mod client;
-mod collecting;
-mod credentials;
 mod peer;
 mod prefix;
 mod query;
+mod refusal;
 pub mod reply;
-mod tokens;
 mod upload;
-mod users;
 
-pub use body::{Body, pieces};
+pub use body::Body;
 pub use client::Client;
-pub(crate) use collecting::Collecting;
-pub use credentials::Credentials;
+use http::HeaderMap;
+use http::header::AUTHORIZATION;
 pub use peer::Peer;
 pub use prefix::{path_prefix, strip_prefix};
 pub use query::query_value;
-pub use tokens::{Denied, Grant, Role, Tokens, basic, bearer};
-pub use upload::{RequestBody, Upload, UploadError};
-pub use users::{PasswordHash, TooManyLogins, User};
+pub use refusal::Refusal;
+pub use upload::{RequestBody, Upload};
+use writeonce_requests::Credential;
+#[doc(no_inline)]
+pub use writeonce_requests::Tokens;
 
 /// What every protocol answers with.
 pub type Response = http::Response<Body>;
@@ -30,3 +29,8 @@ pub type Response = http::Response<Body>;
 /// itself cannot fail.
 pub type ResponseFuture =
     futures_util::future::BoxFuture<'static, Result<Response, std::convert::Infallible>>;
+
+/// Each `Authorization` header of a request. Buck sends two.
+pub fn credentials(headers: &HeaderMap) -> impl Iterator<Item = Credential<'_>> {
+    headers.get_all(AUTHORIZATION).into_iter().map(|it| Credential::Authorization(it.as_bytes()))
+}

@@ -2,7 +2,7 @@
 
 use http::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
 use http::{HeaderValue, StatusCode};
-use writeonce_core::Error;
+use writeonce_requests::Error;
 
 use super::{Body, Response};
 
@@ -60,13 +60,28 @@ pub fn artifact(body: impl Into<Body>) -> Response {
     response
 }
 
-/// The status that tells a client of this failure of a store.
+/// The status that usually tells a client of this failure.
 pub fn status_of(error: &Error) -> StatusCode {
+    use writeonce_core::Error as Store;
     match error {
-        Error::TooLarge { .. } => StatusCode::PAYLOAD_TOO_LARGE,
-        Error::InvalidKey { .. } | Error::InvalidValue { .. } => StatusCode::BAD_REQUEST,
-        Error::Timeout(_) | Error::Unavailable(_) => StatusCode::SERVICE_UNAVAILABLE,
-        Error::Full(_) => StatusCode::INSUFFICIENT_STORAGE,
-        _ => StatusCode::INTERNAL_SERVER_ERROR,
+        Error::Unauthenticated { .. } => StatusCode::UNAUTHORIZED,
+        Error::ReadOnlyCaller | Error::ReadOnlyCache => StatusCode::FORBIDDEN,
+        Error::ClientTimeout => StatusCode::REQUEST_TIMEOUT,
+        Error::TooLarge { .. } | Error::Store(Store::TooLarge { .. }) => {
+            StatusCode::PAYLOAD_TOO_LARGE
+        }
+        Error::Invalid(_)
+        | Error::WrongDigest
+        | Error::ClientBroke(_)
+        | Error::Store(Store::InvalidKey { .. } | Store::InvalidValue { .. }) => {
+            StatusCode::BAD_REQUEST
+        }
+        Error::TooManyLogins(_)
+        | Error::OutOfMemory
+        | Error::Store(Store::Timeout(_) | Store::Unavailable(_)) => {
+            StatusCode::SERVICE_UNAVAILABLE
+        }
+        Error::Store(Store::Full(_)) => StatusCode::INSUFFICIENT_STORAGE,
+        Error::Store(_) => StatusCode::INTERNAL_SERVER_ERROR,
     }
 }

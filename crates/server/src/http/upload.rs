@@ -1,74 +1,33 @@
-use std::error::Error;
 use std::iter::successors;
 use std::{fmt, io};
 
 use bytes::{Buf, Bytes};
-use http::StatusCode;
-use http::request::Parts;
+use http::header::CONNECTION;
+use http::{HeaderValue, Version};
 use http_body::Body;
 use http_body_util::BodyExt;
 use http_body_util::combinators::UnsyncBoxBody;
 use writeonce_core::BoxError;
+use writeonce_requests::memory::{RequestMemory, Reservation, SMALL_UPLOAD_BYTES};
+use writeonce_requests::{Error, Result, Source};
 
-use super::Collecting;
-
-/// A length is only a claim, so no more than this is reserved before the bytes arrive.
-const MAX_RESERVED_BYTES: usize = 64 << 10;
+use super::Response;
 
 /// Any request body that a protocol can read: hyper's, axum's, or one from a test.
 pub trait RequestBody: Body<Data: Send, Error: Into<BoxError>> + Send + 'static {}
 
 impl<B: Body<Data: Send, Error: Into<BoxError>> + Send + 'static> RequestBody for B {}
 
-/// Why a request's body could not be read. The message is fit to send to the client.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum UploadError {
-    /// It is longer than the limit.
-    #[error("the request body is larger than {0} bytes")]
-    TooLarge(u64),
-    /// It ended in the middle of a field.
-    #[error("the request body ends early")]
-    Short,
-    /// The client took too long.
-    #[error("the request body did not arrive in time")]
-    Timeout,
-    /// The listener has no memory left for it.
-    #[error("the server is short of memory")]
-    Shed,
-    /// The connection broke, or the chunked framing is wrong.
-    #[error("the request body was cut off or is badly framed")]
-    Broken(#[source] BoxError),
-}
-
-impl UploadError {
-    /// The status that usually goes with it.
-    pub fn status(&self) -> StatusCode {
-        match self {
-            Self::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
-            Self::Timeout => StatusCode::REQUEST_TIMEOUT,
-            Self::Shed => StatusCode::SERVICE_UNAVAILABLE,
-            Self::Short | Self::Broken(_) => StatusCode::BAD_REQUEST,
-        }
-    }
-
-    fn of(error: BoxError) -> Self {
-        let mut causes = successors(Some(&*error as &dyn Error), |&error| error.source());
-        match causes.find_map(|cause| cause.downcast_ref()).map(io::Error::kind) {
-            Some(io::ErrorKind::TimedOut) => Self::Timeout,
-            Some(io::ErrorKind::OutOfMemory) => Self::Shed,
-            _ => Self::Broken(error),
-        }
-    }
-}
-
 /// A request's body, read piece by piece or field by field within limits.
 pub struct Upload {
-    body: UnsyncBoxBody<Bytes, UploadError>,
+    body: UnsyncBoxBody<Bytes, Error>,
     /// What is left of the last piece.
     held: Bytes,
     ended: bool,
-    collecting: Option<Collecting>,
+    memory: Option<RequestMemory>,
+    /// The bytes that the protocol has read into memory, and the reservation that covers them.
+    collected: u64,
+    reservation: Reservation,
 }
 
 impl Upload {
@@ -76,13 +35,27 @@ impl Upload {
     pub fn new(body: impl RequestBody) -> Self {
         // `map_frame` forgets the length, which refusals before the first byte depend on.
         let body = Typed(Box::pin(body)).boxed_unsync();
-        Self { body, held: Bytes::new(), ended: false, collecting: None }
+        let reservation = Reservation::default();
+        Self { body, held: Bytes::new(), ended: false, memory: None, collected: 0, reservation }
     }
 
-    /// [`new`](Self::new) for a protocol that may keep much of the body in memory. The request's
-    /// listener learns how much.
-    pub fn of(head: &Parts, body: impl RequestBody) -> Self {
-        Self { collecting: head.extensions.get().cloned(), ..Self::new(body) }
+    /// Makes what is read whole count against a request's `memory`, until this is dropped.
+    #[must_use]
+    pub fn within(self, memory: RequestMemory) -> Self {
+        Self { memory: Some(memory), ..self }
+    }
+
+    /// Ends the reading, and gives the memory of what was read whole.
+    pub fn into_reservation(self) -> Reservation {
+        self.reservation
+    }
+
+    /// Makes `response` its connection's last if some of the body is unread. HTTP/2 needs no such
+    /// thing, since it resets the one stream.
+    pub fn close_if_unread(&self, version: Version, response: &mut Response) {
+        if !self.has_ended() && version <= Version::HTTP_11 {
+            response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+        }
     }
 
     /// How many bytes are still to come, if the client declared a length.
@@ -92,14 +65,15 @@ impl Upload {
 
     /// Whether nothing more is to come.
     pub fn has_ended(&self) -> bool {
-        self.held.is_empty() && (self.ended || self.body.is_end_stream())
+        self.remaining() == Some(0)
+            || self.held.is_empty() && (self.ended || self.body.is_end_stream())
     }
 
     /// The next piece, never an empty one, or `None` at the end.
     ///
     /// # Errors
-    /// [`UploadError::Timeout`], `Shed` or `Broken`, once. The body has then ended.
-    pub async fn next(&mut self) -> Result<Option<Bytes>, UploadError> {
+    /// [`Error::ClientTimeout`], `OutOfMemory` or `ClientBroke`, once. The body has then ended.
+    pub async fn next(&mut self) -> Result<Option<Bytes>> {
         while self.held.is_empty() {
             if self.ended || self.body.is_end_stream() {
                 return Ok(None);
@@ -115,42 +89,45 @@ impl Upload {
     ///
     /// # Errors
     /// Those of [`Self::next`].
-    pub async fn wait(&mut self) -> Result<(), UploadError> {
+    pub async fn wait(&mut self) -> Result<()> {
         self.held = self.next().await?.unwrap_or_default();
         Ok(())
     }
 
-    /// Exactly `length` bytes. Memory is taken as they arrive, and the caller bounds `length`.
+    /// Exactly `length` bytes, which the caller bounds.
     ///
     /// # Errors
-    /// [`UploadError::Short`] if the body ends first, or is declared to; those of [`Self::next`].
-    pub async fn exactly(&mut self, length: usize) -> Result<Bytes, UploadError> {
+    /// [`Error::Invalid`] if the body ends first, or is declared to; those of [`Self::next`].
+    pub async fn exactly(&mut self, length: usize) -> Result<Bytes> {
+        let short = || Error::invalid("the request body ends early");
         if self.remaining().is_some_and(|remaining| remaining < length as u64) {
-            return Err(UploadError::Short);
+            return Err(short());
         }
-        let bytes = self.up_to(length).await?;
-        if bytes.len() == length { Ok(bytes) } else { Err(UploadError::Short) }
+        let bytes = self.up_to(length, true).await?;
+        if bytes.len() == length { Ok(bytes) } else { Err(short()) }
     }
 
     /// The whole rest, if that is at most `limit` bytes.
     ///
     /// # Errors
-    /// [`UploadError::TooLarge`], before reading anything if a length was declared; those of
+    /// [`Error::TooLarge`], before reading anything if a length was declared; those of
     /// [`Self::next`].
-    pub async fn rest(&mut self, limit: usize) -> Result<Bytes, UploadError> {
-        let too_large = || UploadError::TooLarge(limit as u64);
-        let length = match self.remaining() {
+    pub async fn rest(&mut self, limit: usize) -> Result<Bytes> {
+        let too_large = || Error::TooLarge { what: "the request body", limit: limit as u64 };
+        let bytes = match self.remaining() {
             Some(declared) if declared > limit as u64 => return Err(too_large()),
-            Some(declared) => declared as usize,
-            None => limit,
+            Some(declared) => self.up_to(declared as usize, true).await?,
+            None => self.up_to(limit, false).await?,
         };
-        let bytes = self.up_to(length).await?;
         if self.next().await?.is_some() { Err(too_large()) } else { Ok(bytes) }
     }
 
     /// Reads and discards the rest, so that a client which writes its whole body before it reads
     /// gets the reply. It gives up on a body of more than `limit` bytes.
+    ///
+    /// What was read whole no longer counts against the budget, since a client may be slow.
     pub async fn drain(&mut self, limit: u64) {
+        self.reservation = Reservation::default();
         let mut left = limit.checked_sub(self.remaining().unwrap_or(0)).map(|_| limit);
         while let Some(allowed) = left
             && let Ok(Some(piece)) = self.next().await
@@ -160,23 +137,57 @@ impl Upload {
     }
 
     /// `length` bytes, or fewer at the end of the body. One piece that has them all is not copied.
-    async fn up_to(&mut self, length: usize) -> Result<Bytes, UploadError> {
-        self.collecting.as_ref().inspect(|collecting| collecting.add(length));
+    async fn up_to(&mut self, length: usize, is_declared: bool) -> Result<Bytes> {
         let mut joined = Vec::new();
         while joined.len() < length
             && let Some(piece) = self.next().await?
         {
             self.held = piece;
             let wanted = self.held.split_to(self.held.len().min(length - joined.len()));
-            if joined.is_empty() {
+            let filled = joined.len() + wanted.len();
+            if filled > joined.capacity() {
+                // A length is only a claim, so it is believed once its start has arrived.
+                let is_believed = is_declared && filled as u64 > SMALL_UPLOAD_BYTES;
+                let capacity = if is_believed { length } else { length.min(2 * filled) };
+                self.cover(capacity - joined.capacity()).await?;
                 if wanted.len() == length {
                     return Ok(wanted);
                 }
-                joined.reserve(length.min(MAX_RESERVED_BYTES));
+                joined.reserve_exact(capacity - joined.len());
             }
             joined.extend_from_slice(&wanted);
         }
         Ok(joined.into())
+    }
+
+    /// Takes the memory for `more` bytes. A small body needs none.
+    async fn cover(&mut self, more: usize) -> Result<()> {
+        self.collected += more as u64;
+        let due = self.collected.saturating_sub(2 * SMALL_UPLOAD_BYTES + self.reservation.len());
+        if let Some(memory) = self.memory.as_ref().filter(|_| due > 0) {
+            // Boxed, so that the usual request has a small future.
+            self.reservation.merge(Box::pin(memory.reserve_for_client(due)).await?);
+        }
+        Ok(())
+    }
+}
+
+impl Source for Upload {
+    fn remaining(&self) -> Option<u64> {
+        Upload::remaining(self)
+    }
+
+    fn next(&mut self) -> impl Future<Output = Result<Option<Bytes>>> + Send {
+        Upload::next(self)
+    }
+}
+
+fn classify(error: BoxError) -> Error {
+    let mut causes = successors(Some(&*error as &dyn std::error::Error), |&error| error.source());
+    match causes.find_map(|cause| cause.downcast_ref()).map(io::Error::kind) {
+        Some(io::ErrorKind::TimedOut) => Error::ClientTimeout,
+        Some(io::ErrorKind::OutOfMemory) => Error::OutOfMemory,
+        _ => Error::ClientBroke(error),
     }
 }
 
@@ -185,17 +196,15 @@ struct Typed<B>(std::pin::Pin<Box<B>>);
 
 impl<B: RequestBody> Body for Typed<B> {
     type Data = Bytes;
-    type Error = UploadError;
+    type Error = Error;
 
     fn poll_frame(
         mut self: std::pin::Pin<&mut Self>,
         cx: &mut std::task::Context<'_>,
-    ) -> std::task::Poll<Option<Result<http_body::Frame<Bytes>, UploadError>>> {
+    ) -> std::task::Poll<Option<Result<http_body::Frame<Bytes>>>> {
         let as_bytes = |mut data: B::Data| data.copy_to_bytes(data.remaining());
         let frame = self.0.as_mut().poll_frame(cx);
-        frame
-            .map_ok(|frame| frame.map_data(as_bytes))
-            .map_err(|error| UploadError::of(error.into()))
+        frame.map_ok(|frame| frame.map_data(as_bytes)).map_err(|error| classify(error.into()))
     }
 
     fn is_end_stream(&self) -> bool {
@@ -234,7 +243,7 @@ mod tests {
         assert_eq!(upload.exactly(2).await.unwrap(), "ab");
         assert_eq!(upload.exactly(1).await.unwrap(), "c");
         assert_eq!(upload.next().await.unwrap().unwrap(), "d");
-        assert!(matches!(upload.exactly(usize::MAX).await, Err(UploadError::Short)));
+        assert!(matches!(upload.exactly(usize::MAX).await, Err(Error::Invalid(_))));
     }
 
     #[tokio::test]
@@ -242,7 +251,7 @@ mod tests {
         let declared = || Upload::new(Full::new(Bytes::from("abcd")));
         for make in [declared, || chunked(["ab", "cd"])] {
             assert_eq!(make().rest(4).await.unwrap(), "abcd");
-            assert!(matches!(make().rest(3).await, Err(UploadError::TooLarge(3))));
+            assert!(matches!(make().rest(3).await, Err(Error::TooLarge { limit: 3, .. })));
         }
         let mut refused = declared();
         assert!(refused.rest(3).await.is_err());
@@ -250,9 +259,22 @@ mod tests {
     }
 
     #[tokio::test]
+    async fn a_body_that_is_read_whole_counts_against_the_budget() {
+        let budget = writeonce_requests::Budget::new(1 << 20);
+        let of = |bytes| Upload::new(Full::new(Bytes::from(vec![0; bytes])));
+        let mut upload = of(500 << 10).within(budget.for_request());
+        upload.rest(usize::MAX).await.unwrap();
+        assert_eq!(budget.transfers().taken(), (500 - 32) << 10);
+        drop(upload);
+        assert_eq!(budget.transfers().taken(), 0);
+        let refused = of(2 << 20).within(budget.for_request()).rest(usize::MAX).await;
+        assert!(matches!(refused, Err(Error::OutOfMemory)));
+    }
+
+    #[tokio::test]
     async fn an_endless_body_is_given_up() {
         let mut endless = chunked(std::iter::repeat("abc"));
-        assert!(matches!(endless.rest(100).await, Err(UploadError::TooLarge(100))));
+        assert!(matches!(endless.rest(100).await, Err(Error::TooLarge { limit: 100, .. })));
         endless.drain(100).await;
         assert!(endless.next().await.unwrap().is_some());
     }

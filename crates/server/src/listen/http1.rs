@@ -11,23 +11,24 @@ use std::time::Duration;
 
 use http::{Method, Request};
 use http_body::Body as _;
+use http_body_util::Either;
 use hyper::body::Incoming;
 use hyper::server::conn::http1::Builder;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::time::{sleep, timeout};
-use tower_service::Service;
+use writeonce_requests::memory::SMALL_UPLOAD_BYTES;
+use writeonce_requests::{Budget, Throttle};
 
-use super::accept::{Arrival, Overflow, accept};
-use super::account::{Account, Appetite};
-use super::budget::Budget;
+use super::accept::{Accepted, Overflow, accept};
+use super::account::Account;
 use super::counters::Replies;
-use super::gate::{self, Bar, SHORT_OF_MEMORY, TOO_MANY_CONNECTIONS};
 use super::idle::IdleTimer;
-use super::lobby::{Guest, SILENCE_IN_LOBBY};
-use super::server::LAST_CALL;
+use super::overflow::{HealthCheckFlag, OVERFLOW_HEAD_TIMEOUT};
+use super::rejection::{Restriction, SHORT_OF_MEMORY, TOO_MANY_CONNECTIONS, close_after};
+use super::server::SHUTDOWN_GRACE;
 use super::slot::Slot;
-use super::{Limits, Listener, Metered, Server, Stopping, TimedBody};
+use super::{HttpService, Limits, Listener, Metered, Server, Stopping, TimedBody};
 use crate::http::{Peer, Response};
 
 /// hyper's own default for a connection's read buffer.
@@ -39,77 +40,62 @@ const MAX_HEADERS: usize = 256;
 const LINGER: Duration = Duration::from_secs(10);
 const LINGER_SILENCE: Duration = Duration::from_secs(1);
 
-/// Any service that a listener can run, such as one of writeonce's protocols.
-pub trait HttpService:
-    Service<Request<TimedBody>, Response = Response, Error = Infallible, Future: Send>
-    + Clone
-    + Send
-    + Sync
-    + 'static
-{
-}
-
-impl<S> HttpService for S where
-    S: Service<Request<TimedBody>, Response = Response, Error = Infallible, Future: Send>
-        + Clone
-        + Send
-        + Sync
-        + 'static
-{
-}
-
 impl Server {
     /// Serves HTTP/1.1 on `listener`.
     pub fn serve_http(&self, listener: Listener, service: impl HttpService) {
-        let host = |bar| {
-            let (terms, service) = (self.terms(&listener, bar), service.clone());
-            move |Arrival { stream, address, stopping, guest, slot }| {
-                converse(
-                    stream,
-                    address,
-                    Terms { guest, slot, ..terms.clone() },
-                    service.clone(),
-                    stopping,
-                )
+        let handler = |restriction| {
+            let config = self.connection_config(&listener, restriction);
+            let service = service.clone();
+            move |Accepted { stream, address, stopping, health_check, slot }| {
+                let config = ConnectionConfig { health_check, slot, ..config.clone() };
+                serve_connection(stream, address, config, service.clone(), stopping)
             }
         };
-        let (serve, greet) = (host(None), host(Some(Bar::TooManyConnections)));
-        let overflow = Overflow::Lobby { greet, farewell: TOO_MANY_CONNECTIONS };
+        let overflow = Overflow::Queued {
+            handler: handler(Some(Restriction::TooManyConnections)),
+            rejection: TOO_MANY_CONNECTIONS,
+        };
+        let serve = handler(None);
         tokio::spawn(accept(listener, self.stopping(), serve, overflow));
     }
 
-    pub(super) fn terms(&self, listener: &Listener, bar: Option<Bar>) -> Terms {
+    pub(super) fn connection_config(
+        &self,
+        listener: &Listener,
+        restriction: Option<Restriction>,
+    ) -> ConnectionConfig {
         let mut limits = listener.limits;
-        if bar == Some(Bar::TooManyConnections) {
-            limits.head_timeout = SILENCE_IN_LOBBY;
+        if restriction == Some(Restriction::TooManyConnections) {
+            limits.head_timeout = OVERFLOW_HEAD_TIMEOUT;
         }
-        Terms {
+        ConnectionConfig {
             limits,
-            bar,
-            guest: None,
+            restriction,
+            health_check: None,
             slot: None,
             health_paths: listener.health_paths.clone(),
             budget: self.budget.clone(),
+            shed_log: self.shed_log.clone(),
             replies: listener.counters.replies.clone(),
             tells_peers: listener.tells_peers,
         }
     }
 }
 
-/// What a connection goes by.
 #[derive(Clone)]
-pub(super) struct Terms {
+pub(super) struct ConnectionConfig {
     pub(super) limits: Limits,
-    pub(super) bar: Option<Bar>,
-    pub(super) guest: Option<Guest>,
+    pub(super) restriction: Option<Restriction>,
+    pub(super) health_check: Option<HealthCheckFlag>,
     pub(super) slot: Option<Arc<Slot>>,
-    health_paths: Arc<[String]>,
-    budget: Arc<Budget>,
-    replies: Option<Arc<Replies>>,
-    tells_peers: bool,
+    pub(super) health_paths: Arc<[String]>,
+    pub(super) budget: Budget,
+    pub(super) shed_log: Arc<Throttle>,
+    pub(super) replies: Option<Arc<Replies>>,
+    pub(super) tells_peers: bool,
 }
 
-impl Terms {
+impl ConnectionConfig {
     fn buffer_bytes(&self) -> usize {
         BUFFER_BYTES.max(self.limits.max_head_bytes)
     }
@@ -128,105 +114,100 @@ impl Terms {
     fn keeps_alive_after(&self, number: u64) -> bool {
         let on_offer = self.slot.as_ref().filter(|_| self.limits.idle_timeout.is_some());
         on_offer.is_none_or(|slot| slot.reclaim())
+            && self.health_check.is_none()
             && self.limits.max_requests.is_none_or(|most| number < most.get())
     }
 
-    fn prepare(&self, request: Request<Incoming>, account: &Arc<Account>) -> Request<TimedBody> {
-        let mut request = request.map(|body| TimedBody::new(body, &self.limits, account));
-        if let Some(collecting) = account.let_collect(request.body().size_hint().upper()) {
-            request.extensions_mut().insert(collecting);
-        }
-        request
+    /// The reply to a request that this connection may not make.
+    fn refusal(&self, path: &str) -> Option<Response> {
+        let is_open = || self.health_paths.iter().any(|open| open == path);
+        self.restriction.filter(|_| !is_open()).map(Restriction::refusal)
     }
 
-    fn finish(&self, mut response: Response, is_head: bool, account: &Account) -> Response {
-        let length =
-            |response: &Response| if is_head { 0 } else { response.body().size_hint().lower() };
-        if account.answer(length(&response), response.body().in_memory()).is_err() {
-            response = gate::busy("the server is short of memory");
-            let _ = account.answer(length(&response), 0);
+    /// A large body makes the connection's read buffer grow, and so waits for room for that.
+    fn timed(&self, body: Incoming, account: &Arc<Account>) -> TimedBody {
+        let length = body.size_hint().upper();
+        let body = TimedBody::new(body, &self.limits);
+        if length.is_some_and(|bytes| bytes <= SMALL_UPLOAD_BYTES) {
+            return body;
         }
-        if self.guest.is_some() || account.should_close() {
-            gate::send_away(&mut response);
-        }
-        self.replies.as_ref().inspect(|replies| replies.count(response.status()));
-        response
+        let account = account.clone();
+        body.admitted_by(async move { account.admit(length).await })
     }
 }
 
-pub(super) async fn converse(
+pub(super) async fn serve_connection(
     mut stream: impl AsyncRead + AsyncWrite + Unpin,
     address: SocketAddr,
-    terms: Terms,
+    config: ConnectionConfig,
     service: impl HttpService,
     mut stopping: Stopping,
 ) {
-    // A head stays in memory for as long as its request.
-    let transfer_bytes = terms.limits.transfer_bytes.max(terms.limits.max_head_bytes);
-    let appetite = Appetite { buffer_bytes: terms.buffer_bytes(), transfer_bytes };
-    let account = Arc::new(Account::new(terms.budget.clone(), appetite));
-    let ended = exchange(&mut stream, address, &terms, &account, service, &stopping).await;
+    let account =
+        Account::new(config.budget.clone(), config.shed_log.clone(), config.buffer_bytes());
+    let account = Arc::new(account);
+    let ended = serve_requests(&mut stream, address, &config, &account, service, &stopping).await;
     if let Err(error) = &ended {
         tracing::debug!("a connection ended: {}", writeonce_core::describe(error));
     }
-    let is_owed_a_reason = ended.is_err() && account.is_owed_a_reason();
+    let needs_overload_reply = ended.is_err() && account.needs_overload_reply();
     drop(account);
-    if is_owed_a_reason || ended.as_ref().map_or_else(hyper::Error::is_parse, |()| true) {
-        let last_words = if is_owed_a_reason { SHORT_OF_MEMORY } else { b"" };
+    if needs_overload_reply || ended.as_ref().map_or_else(hyper::Error::is_parse, |()| true) {
+        let final_reply = if needs_overload_reply { SHORT_OF_MEMORY } else { b"" };
         tokio::select! {
             biased;
-            _ = timeout(LINGER, linger(&mut stream, last_words)) => {}
+            _ = timeout(LINGER, linger(&mut stream, final_reply)) => {}
             () = stopping.wait() => {}
         }
     }
 }
 
-async fn exchange(
+async fn serve_requests(
     stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
     address: SocketAddr,
-    terms: &Terms,
+    config: &ConnectionConfig,
     account: &Arc<Account>,
     service: impl HttpService,
     stopping: &Stopping,
 ) -> hyper::Result<()> {
-    let peer = terms.tells_peers.then(|| Peer::new(address));
+    let peer = config.tells_peers.then(|| Peer::new(address));
     let requests = Cell::new(0);
     let service = hyper::service::service_fn(move |request: Request<_>| {
         requests.set(requests.get() + 1);
-        let keeps_alive = terms.keeps_alive_after(requests.get());
-        let mut request = terms.prepare(request, account);
+        let keeps_alive = config.keeps_alive_after(requests.get());
+        let mut request = request.map(|body| config.timed(body, account));
         if let Some(peer) = &peer {
             request.extensions_mut().insert(peer.clone());
         }
         let mut service = service.clone();
         async move {
-            let (is_head, path) = (request.method() == Method::HEAD, request.uri().path());
-            let response = match terms.bar {
-                Some(bar) if !terms.health_paths.iter().any(|open| open == path) => bar.refusal(),
-                _ => {
-                    terms.guest.as_ref().inspect(|guest| guest.checks_health());
-                    poll_fn(|cx| service.poll_ready(cx)).await?;
-                    service.call(request).await?
-                }
+            let is_head = request.method() == Method::HEAD;
+            let mut response = if let Some(refusal) = config.refusal(request.uri().path()) {
+                refusal.map(Either::Right)
+            } else {
+                config.health_check.as_ref().inspect(|flag| flag.set());
+                poll_fn(|cx| service.poll_ready(cx)).await?;
+                service.call(request).await?.map(Either::Left)
             };
-            let mut response = terms.finish(response, is_head, account);
-            if !keeps_alive || stopping.now() {
-                gate::send_away(&mut response);
+            account.answer(if is_head { 0 } else { response.body().size_hint().lower() });
+            config.replies.as_ref().inspect(|replies| replies.count(response.status()));
+            if !keeps_alive || stopping.now() || account.should_close() {
+                close_after(&mut response);
             }
             Ok::<_, Infallible>(response)
         }
     });
     let mut builder = Builder::new();
-    match terms.idle_timer(account) {
+    match config.idle_timer(account) {
         Some(timer) => builder.timer(timer),
         None => builder.timer(TokioTimer::new()),
     };
     let mut connection = pin!(
         builder
-            .header_read_timeout(terms.limits.head_timeout)
-            .max_header_size(terms.limits.max_head_bytes)
+            .header_read_timeout(config.limits.head_timeout)
+            .max_header_size(config.limits.max_head_bytes)
             .max_headers(MAX_HEADERS)
-            .max_buf_size(terms.buffer_bytes())
+            .max_buf_size(config.buffer_bytes())
             // A client may close its sending side and still wait for the reply.
             .half_close(true)
             .serve_connection(TokioIo::new(Metered::new(stream, account, false)), service)
@@ -236,12 +217,13 @@ async fn exchange(
     let mut waker = stopping.clone();
     let mut wake = pin!(waker.wait());
     poll_fn(|cx| Poll::Ready(wake.as_mut().poll(cx).is_ready())).await;
-    let (mut last_call, mut told) = (None, false);
+    let mut grace = None;
+    let mut is_closing = false;
     poll_fn(|cx| {
-        if !told && stopping.now() {
-            let timer = last_call.get_or_insert_with(|| Box::pin(sleep(LAST_CALL)));
+        if !is_closing && stopping.now() {
+            let timer = grace.get_or_insert_with(|| Box::pin(sleep(SHUTDOWN_GRACE)));
             if timer.as_mut().poll(cx).is_ready() {
-                told = true;
+                is_closing = true;
                 connection.as_mut().graceful_shutdown();
             }
         }
@@ -252,8 +234,8 @@ async fn exchange(
 
 /// Closing a socket with unread bytes resets the connection, and a client that is still sending a
 /// refused request would lose the reply that says why. So the rest is read and discarded first.
-async fn linger(stream: &mut (impl AsyncRead + AsyncWrite + Unpin), last_words: &[u8]) {
-    let _ = stream.write_all(last_words).await;
+async fn linger(stream: &mut (impl AsyncRead + AsyncWrite + Unpin), final_reply: &[u8]) {
+    let _ = stream.write_all(final_reply).await;
     let _ = stream.shutdown().await;
     let mut discarded = Vec::with_capacity(16 << 10);
     while let Ok(Ok(1..)) = timeout(LINGER_SILENCE, stream.read_buf(&mut discarded)).await {

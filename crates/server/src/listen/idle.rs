@@ -30,7 +30,7 @@ pub(super) struct IdleTimer {
 struct Wait {
     timer: IdleTimer,
     phase: Phase,
-    received_before: usize,
+    received_before: u64,
     sleep: Pin<Box<Sleep>>,
 }
 

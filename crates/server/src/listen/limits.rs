@@ -2,6 +2,7 @@ use std::num::NonZeroU64;
 use std::time::Duration;
 
 use rustix::process::{Resource, getrlimit};
+use writeonce_core::config::usable_memory;
 
 /// What a listener allows its clients.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,8 +25,6 @@ pub struct Limits {
     pub silence_timeout: Duration,
     /// How long a whole body may take, however steadily it comes. Default: no limit.
     pub body_timeout: Option<Duration>,
-    /// About what the service holds of a body or a reply that it streams. Default 1 MiB.
-    pub transfer_bytes: usize,
 }
 
 impl Default for Limits {
@@ -39,34 +38,10 @@ impl Default for Limits {
             max_requests: None,
             silence_timeout: Duration::from_secs(60),
             body_timeout: None,
-            transfer_bytes: 1 << 20,
         }
     }
 }
 
 pub(super) fn open_files() -> u64 {
     getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
-}
-
-/// The machine's memory, or the control group's if that is less. Where neither is known, 4 GiB.
-pub(super) fn usable_memory() -> u64 {
-    let installed = std::fs::read_to_string("/proc/meminfo").ok().and_then(|text| {
-        let kilobytes = text.strip_prefix("MemTotal:")?.split_whitespace().next()?;
-        Some(kilobytes.parse::<u64>().ok()? << 10)
-    });
-    let limits = installed.into_iter().chain(writeonce_core::config::cgroup_memory_limit());
-    limits.min().unwrap_or(4 << 30)
-}
-
-#[cfg(all(test, target_os = "linux"))]
-mod tests {
-    #[test]
-    fn the_usable_memory_is_what_the_system_says() {
-        let ask = |name| {
-            let output = std::process::Command::new("getconf").arg(name).output().unwrap();
-            str::from_utf8(&output.stdout).unwrap().trim().parse::<u64>().unwrap()
-        };
-        let limit = writeonce_core::config::cgroup_memory_limit().unwrap_or(u64::MAX);
-        assert_eq!(super::usable_memory(), limit.min(ask("_PHYS_PAGES") * ask("PAGESIZE")));
-    }
 }

@@ -1,4 +1,4 @@
-//! A stream that pays for its bytes, and makes way if it is slow while memory is short.
+//! A stream that counts its bytes, and is closed if it is slow while memory is short.
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
@@ -39,16 +39,16 @@ impl<'a, S> Metered<'a, S> {
     }
 
     /// Waits for the client, for as long as nobody needs the memory.
-    fn poll_patience<T>(&mut self, cx: &mut Context<'_>, is_writing: bool) -> Poll<io::Result<T>> {
+    fn poll_eviction<T>(&mut self, cx: &mut Context<'_>, is_writing: bool) -> Poll<io::Result<T>> {
         self.note(0, is_writing);
-        while self.account.is_charged() {
+        while self.account.holds_memory() {
             let timer = self.timer.get_or_insert_with(|| Box::pin(tokio::time::sleep(SLOW_TIME)));
             if self.moved.is_none() {
                 self.moved = Some(0);
                 timer.as_mut().reset(Instant::now() + SLOW_TIME);
             }
             ready!(timer.as_mut().poll(cx));
-            self.account.make_way()?;
+            self.account.evict_if_short()?;
             self.moved = None;
         }
         Poll::Pending
@@ -61,11 +61,11 @@ impl<'a, S> Metered<'a, S> {
         write: Poll<io::Result<usize>>,
     ) -> Poll<io::Result<usize>> {
         if self.writes_answer {
-            self.account.answer(0, 0)?;
+            self.account.answer(0);
         }
         let Poll::Ready(sent) = write? else {
             self.account.send(0, offered);
-            return self.poll_patience(cx, true);
+            return self.poll_eviction(cx, true);
         };
         self.note(sent, true);
         self.account.send(sent, 0);
@@ -81,7 +81,7 @@ impl<S: AsyncRead + Unpin> AsyncRead for Metered<'_, S> {
     ) -> Poll<io::Result<()>> {
         let before = buffer.filled().len();
         if Pin::new(&mut self.stream).poll_read(cx, buffer)?.is_pending() {
-            return self.poll_patience(cx, false);
+            return self.poll_eviction(cx, false);
         }
         let bytes = buffer.filled().len() - before;
         self.note(bytes, false);
@@ -117,7 +117,7 @@ impl<S: AsyncWrite + Unpin> AsyncWrite for Metered<'_, S> {
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         match Pin::new(&mut self.stream).poll_flush(cx) {
-            Poll::Pending => self.poll_patience(cx, true),
+            Poll::Pending => self.poll_eviction(cx, true),
             flushed => flushed,
         }
     }

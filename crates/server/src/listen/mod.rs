@@ -2,18 +2,18 @@
 
 mod accept;
 mod account;
-mod budget;
 mod counters;
-mod gate;
 mod http1;
 #[cfg(feature = "tls")]
 mod https;
 mod idle;
 mod limits;
 mod listener;
-mod lobby;
 mod metered;
+mod overflow;
+mod rejection;
 mod server;
+mod service;
 mod slot;
 mod stream;
 mod timed_body;
@@ -21,11 +21,11 @@ mod timed_body;
 mod tls;
 
 pub use counters::ConnectionCounters;
-pub use http1::HttpService;
 pub use limits::Limits;
 pub use listener::Listener;
 pub use metered::Metered;
 pub use server::{Server, Stopping};
+pub use service::HttpService;
 pub use stream::Stream;
 pub use timed_body::TimedBody;
 #[cfg(feature = "tls")]

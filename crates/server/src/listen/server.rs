@@ -6,24 +6,25 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use tokio::sync::watch;
 use tokio::time::{Instant, timeout};
+use writeonce_requests::{Budget, Throttle};
 
-use super::accept::{Arrival, Overflow, accept};
-use super::account::{Account, Appetite};
-use super::budget::Budget;
+use super::accept::{Accepted, Overflow, accept};
+use super::account::Account;
 use super::{Listener, Metered, Stream};
 
 /// How often a shutdown looks whether any connection still moves.
 const DRAIN_STEP: Duration = Duration::from_millis(100);
 
 /// How long a connection stays open in a shutdown, for a request that is already on its way.
-pub(super) const LAST_CALL: Duration = Duration::from_millis(200);
+pub(super) const SHUTDOWN_GRACE: Duration = Duration::from_millis(200);
 
 /// The listeners of one process, and their connections, which all stop together.
 #[derive(Debug)]
 pub struct Server {
     stop: watch::Sender<bool>,
     progress: Arc<Progress>,
-    pub(super) budget: Arc<Budget>,
+    pub(super) budget: Budget,
+    pub(super) shed_log: Arc<Throttle>,
 }
 
 /// How a shutdown is going, cheap enough to consult at every poll of a connection.
@@ -66,34 +67,34 @@ impl Stopping {
     }
 
     /// Waits until a connection should take no more requests.
-    pub async fn last_call(&mut self) {
+    pub async fn grace_ended(&mut self) {
         self.wait().await;
-        tokio::time::sleep(LAST_CALL).await;
+        tokio::time::sleep(SHUTDOWN_GRACE).await;
     }
 }
 
 impl Server {
-    /// A server whose connections may hold `buffer_bytes` of requests and replies together. The
-    /// default is a quarter of the machine's memory, or of the control group's.
-    pub fn new(buffer_bytes: Option<u64>) -> Self {
-        let budget = Arc::new(Budget::new(buffer_bytes));
-        Self { stop: watch::Sender::new(false), progress: Arc::default(), budget }
+    /// A server whose sockets take their buffers from `budget`. Its protocols should have the same
+    /// one, so that slow clients are closed when their requests' memory is needed.
+    pub fn new(budget: Budget) -> Self {
+        let stop = watch::Sender::new(false);
+        Self { stop, progress: Arc::default(), budget, shed_log: Arc::default() }
     }
 
     /// A handle for a task that should end, and be waited for, with the server.
-    pub(crate) fn stopping(&self) -> Stopping {
+    pub fn stopping(&self) -> Stopping {
         Stopping { wake: self.stop.subscribe(), progress: self.progress.clone() }
     }
 
-    /// Runs `chore` now, and again after each `pause`, until the shutdown drops it.
-    pub fn repeat<F>(&self, pause: Duration, mut chore: impl FnMut() -> F + Send + 'static)
+    /// Runs `task` now, and again after each `pause`, until the shutdown drops it.
+    pub fn repeat<F>(&self, pause: Duration, mut task: impl FnMut() -> F + Send + 'static)
     where
         F: Future<Output = ()> + Send,
     {
         let mut stopping = self.stopping();
         let rounds = async move {
             loop {
-                chore().await;
+                task().await;
                 tokio::time::sleep(pause).await;
             }
         };
@@ -105,21 +106,21 @@ impl Server {
         });
     }
 
-    /// Runs `connection` as a task for each client of `listener`, for a protocol that holds each
-    /// request whole until it replies. A client past the limit on connections is closed.
+    /// Runs `connection` as a task for each client of `listener`, for a protocol of requests and
+    /// replies. A client past the limit on connections is closed.
     pub fn serve_tcp<C>(&self, listener: Listener, connection: C)
     where
         C: Fn(Metered<'_, Stream>, SocketAddr, Stopping) -> BoxFuture<'_, ()>,
         C: Clone + Send + Sync + 'static,
     {
         let budget = self.budget.clone();
-        let serve = move |Arrival { stream, address, stopping, .. }| {
-            let appetite = Appetite { buffer_bytes: 0, transfer_bytes: usize::MAX };
-            let (account, connection) =
-                (Account::new(budget.clone(), appetite), connection.clone());
+        let shed_log = self.shed_log.clone();
+        let serve = move |Accepted { stream, address, stopping, .. }| {
+            let account = Account::new(budget.clone(), shed_log.clone(), 0);
+            let connection = connection.clone();
             async move { connection(Metered::new(stream, &account, true), address, stopping).await }
         };
-        let overflow = Overflow::<fn(Arrival) -> std::future::Ready<()>>::Closed;
+        let overflow = Overflow::<fn(Accepted) -> std::future::Ready<()>>::Closed;
         tokio::spawn(accept(listener, self.stopping(), serve, overflow));
     }
 

@@ -18,23 +18,23 @@ const RETRY_PAUSE: Duration = Duration::from_millis(400);
 #[derive(Debug)]
 pub struct Stream {
     socket: TcpStream,
-    patience: Duration,
+    write_timeout: Duration,
     /// Runs only while a write is blocked, so the usual reply costs no timer.
     blocked: Option<(Pin<Box<Sleep>>, Instant)>,
     progress: Arc<Progress>,
     /// What the client is sent at the end, if it was sent nothing else.
-    farewell: &'static [u8],
+    rejection: &'static [u8],
 }
 
 impl Stream {
-    pub(super) fn new(socket: TcpStream, patience: Duration, progress: Arc<Progress>) -> Self {
+    pub(super) fn new(socket: TcpStream, write_timeout: Duration, progress: Arc<Progress>) -> Self {
         // It fails only on a connection that is already gone, which the first read will show.
         let _ = socket.set_nodelay(true);
-        Self { socket, patience, blocked: None, progress, farewell: b"" }
+        Self { socket, write_timeout, blocked: None, progress, rejection: b"" }
     }
 
-    pub(super) fn close_with(&mut self, farewell: &'static [u8]) {
-        self.farewell = farewell;
+    pub(super) fn close_with(&mut self, rejection: &'static [u8]) {
+        self.rejection = rejection;
     }
 
     /// The kernel reports room only once a third of its buffer, which is megabytes, has drained. A
@@ -44,7 +44,7 @@ impl Stream {
         cx: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        let pause = RETRY_PAUSE.min(self.patience);
+        let pause = RETRY_PAUSE.min(self.write_timeout);
         let (timer, since) =
             self.blocked.get_or_insert_with(|| (Box::pin(sleep(pause)), Instant::now()));
         loop {
@@ -53,7 +53,7 @@ impl Stream {
                 Err(why) if why.kind() == io::ErrorKind::WouldBlock => {}
                 written => return Poll::Ready(written),
             }
-            if since.elapsed() >= self.patience {
+            if since.elapsed() >= self.write_timeout {
                 return Poll::Ready(Err(io::ErrorKind::TimedOut.into()));
             }
             timer.as_mut().reset(Instant::now() + pause);
@@ -67,7 +67,7 @@ impl Stream {
         write: Poll<io::Result<usize>>,
     ) -> Poll<io::Result<usize>> {
         let written = ready!(if write.is_ready() { write } else { self.poll_retry(cx, slices) })?;
-        (self.blocked, self.farewell) = (None, b"");
+        (self.blocked, self.rejection) = (None, b"");
         self.progress.note();
         Poll::Ready(Ok(written))
     }
@@ -75,9 +75,9 @@ impl Stream {
 
 impl Drop for Stream {
     fn drop(&mut self) {
-        if !self.farewell.is_empty() {
+        if !self.rejection.is_empty() {
             let mut socket = &*SockRef::from(&self.socket);
-            let _ = socket.write(self.farewell);
+            let _ = socket.write(self.rejection);
             // Closing on unread bytes resets the connection, and the client may lose the reason.
             let _ = socket.read(&mut [0; 8192]);
         }

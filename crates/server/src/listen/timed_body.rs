@@ -1,5 +1,4 @@
 use std::pin::Pin;
-use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 use std::{fmt, io};
@@ -10,9 +9,9 @@ use http_body::{Body, Frame, SizeHint};
 use hyper::body::Incoming;
 use tokio::time::{Instant, Sleep};
 use writeonce_core::BoxError;
+use writeonce_requests::memory::SMALL_UPLOAD_BYTES;
 
 use super::Limits;
-use super::account::{Account, SMALL_REQUEST_BYTES};
 
 /// A request's body that fails with [`io::ErrorKind::TimedOut`] when its client is too slow, and
 /// with `OutOfMemory` when it finds no room.
@@ -26,9 +25,13 @@ pub struct TimedBody {
     waiting: bool,
 }
 
-/// A length is only a claim, so a large body asks for its share once its start has arrived.
+/// A length is only a claim, so a large body asks for its share once its start has arrived. It does
+/// so before the service has that start, and so before the service asks for memory of its own. Two
+/// requests that asked in different orders could deadlock.
 struct Admission {
-    unasked_bytes: usize,
+    received: u64,
+    /// The piece that ended the start.
+    held: Option<Frame<Bytes>>,
     granted: BoxFuture<'static, io::Result<()>>,
 }
 
@@ -38,15 +41,22 @@ struct Clock {
 }
 
 impl TimedBody {
-    pub(super) fn new(body: Incoming, limits: &Limits, account: &Arc<Account>) -> Self {
-        let (Limits { silence_timeout, body_timeout, .. }, length) =
-            (*limits, body.size_hint().upper());
-        let admission = length.is_none_or(|bytes| bytes > SMALL_REQUEST_BYTES as u64).then(|| {
-            let account = account.clone();
-            let granted = Box::pin(async move { account.admit(length).await });
-            Admission { unasked_bytes: SMALL_REQUEST_BYTES, granted }
-        });
-        Self { body, admission, silence_timeout, body_timeout, clock: None, waiting: false }
+    pub(super) fn new(body: Incoming, limits: &Limits) -> Self {
+        let Limits { silence_timeout, body_timeout, .. } = *limits;
+        Self { body, admission: None, silence_timeout, body_timeout, clock: None, waiting: false }
+    }
+
+    /// Holds back all but its start until `granted` ends.
+    pub(super) fn admitted_by(
+        self,
+        granted: impl Future<Output = io::Result<()>> + Send + 'static,
+    ) -> Self {
+        let admission = Admission { received: 0, held: None, granted: Box::pin(granted) };
+        Self { admission: Some(admission), ..self }
+    }
+
+    fn held_bytes(&self) -> Option<u64> {
+        Some(self.admission.as_ref()?.held.as_ref()?.data_ref()?.len() as u64)
     }
 
     fn poll_timeout(&mut self, cx: &mut Context<'_>) -> Poll<()> {
@@ -75,29 +85,38 @@ impl Body for TimedBody {
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, BoxError>>> {
-        if let Some(Admission { unasked_bytes: 0, granted }) = &mut self.admission {
+        if let Some(Admission { held: Some(_), granted, .. }) = &mut self.admission {
             let granted = ready!(granted.as_mut().poll(cx));
-            self.admission = None;
+            let held = self.admission.take().and_then(|admission| admission.held);
             granted?;
+            return Poll::Ready(held.map(Ok));
         }
         if let Poll::Ready(frame) = Pin::new(&mut self.body).poll_frame(cx) {
             self.waiting = false;
-            if let (Some(admission), Some(Ok(frame))) = (&mut self.admission, &frame) {
-                let bytes = frame.data_ref().map_or(0, Bytes::len);
-                admission.unasked_bytes = admission.unasked_bytes.saturating_sub(bytes);
+            let Some(frame) = frame.transpose()? else { return Poll::Ready(None) };
+            if let Some(admission) = &mut self.admission {
+                admission.received += frame.data_ref().map_or(0, Bytes::len) as u64;
+                if admission.received > SMALL_UPLOAD_BYTES {
+                    admission.held = Some(frame);
+                    return self.poll_frame(cx);
+                }
             }
-            return Poll::Ready(frame.map(|frame| frame.map_err(Into::into)));
+            return Poll::Ready(Some(Ok(frame)));
         }
         ready!(self.poll_timeout(cx));
         Poll::Ready(Some(Err(io::Error::from(io::ErrorKind::TimedOut).into())))
     }
 
     fn is_end_stream(&self) -> bool {
-        self.body.is_end_stream()
+        self.held_bytes().is_none() && self.body.is_end_stream()
     }
 
     fn size_hint(&self) -> SizeHint {
-        self.body.size_hint()
+        let rest = self.body.size_hint();
+        match self.held_bytes().zip(rest.exact()) {
+            Some((held, rest)) => SizeHint::with_exact(held + rest),
+            None => rest,
+        }
     }
 }
 

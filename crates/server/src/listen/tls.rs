@@ -12,7 +12,7 @@ use writeonce_client_tls::{
 use writeonce_core::{Error, Result};
 
 use super::Stream;
-use super::gate::Bar;
+use super::rejection::Restriction;
 
 /// A listener's certificate, and the authority that its clients' certificates must come from.
 #[derive(Clone)]
@@ -63,11 +63,11 @@ impl Tls {
     pub(super) async fn accept(
         &self,
         stream: Stream,
-    ) -> std::io::Result<(TlsStream<Stream>, Option<Bar>)> {
+    ) -> std::io::Result<(TlsStream<Stream>, Option<Restriction>)> {
         let stream = self.acceptor.accept(stream).await?;
-        let is_barred =
+        let lacks_certificate =
             self.wants_client_certificate && stream.get_ref().1.peer_certificates().is_none();
-        Ok((stream, is_barred.then_some(Bar::NoCertificate)))
+        Ok((stream, lacks_certificate.then_some(Restriction::NoCertificate)))
     }
 }
 

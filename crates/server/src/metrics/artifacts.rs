@@ -7,11 +7,9 @@ use prometheus::{
 use writeonce_core::artifact::{
     Artifact, ArtifactInfo, ArtifactStore, ArtifactWriter, Commit, GcPolicy, Tally,
 };
-use writeonce_core::{Bytes, Error, Key, PutOutcome, Result, Usage, async_trait};
+use writeonce_core::{Bytes, Key, PutOutcome, Result, Usage, async_trait};
 
-use crate::measure::{Outcome, Traffic};
-
-const SECONDS: &[f64] =
+pub(super) const SECONDS: &[f64] =
     &[0.0001, 0.0005, 0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1.0, 5.0, 30.0, 120.0];
 
 /// An artifact store that counts and times what passes through it, whatever the protocol. Clones
@@ -38,9 +36,6 @@ struct Operation {
     no: IntCounter,
     failed: IntCounter,
     duration: Histogram,
-    traffic: Traffic,
-    /// What the status page makes of a yes and of a no.
-    outcomes: [Outcome; 2],
 }
 
 impl Operation {
@@ -50,24 +45,22 @@ impl Operation {
         result: Result<T>,
         is_yes: impl Fn(&T) -> bool,
     ) -> Result<T> {
-        match &result {
-            Ok(answer) if is_yes(answer) => self.finish(started, &self.yes, self.outcomes[0]),
-            Ok(_) => self.finish(started, &self.no, self.outcomes[1]),
-            Err(error) => self.fail(started, error),
-        }
+        let counter = match &result {
+            Ok(answer) if is_yes(answer) => &self.yes,
+            Ok(_) => &self.no,
+            Err(_) => &self.failed,
+        };
+        self.finish(started, counter);
         result
     }
 
-    fn fail(&self, started: Instant, error: &Error) {
-        let outcome = if error.is_callers_fault() { Outcome::Refused } else { Outcome::Failed };
-        self.finish(started, &self.failed, outcome);
+    fn fail(&self, started: Instant) {
+        self.finish(started, &self.failed);
     }
 
-    fn finish(&self, started: Instant, counter: &IntCounter, outcome: Outcome) {
-        let took = started.elapsed();
+    fn finish(&self, started: Instant, counter: &IntCounter) {
         counter.inc();
-        self.duration.observe(took.as_secs_f64());
-        self.traffic.record(outcome, took);
+        self.duration.observe(started.elapsed().as_secs_f64());
     }
 }
 
@@ -78,15 +71,6 @@ impl<S> MeteredArtifacts<S> {
     /// # Errors
     /// If the prefix makes invalid names, or they are taken.
     pub fn register(inner: S, registry: &Registry, prefix: &str) -> prometheus::Result<Self> {
-        Self::with_traffic(inner, registry, prefix, Traffic::default())
-    }
-
-    pub(crate) fn with_traffic(
-        inner: S,
-        registry: &Registry,
-        prefix: &str,
-        traffic: Traffic,
-    ) -> prometheus::Result<Self> {
         let name = |name: &str| [prefix, name].concat();
         let counts = Opts::new(name("operations_total"), "Calls on the store, by their result.");
         let counts = IntCounterVec::new(counts, &["operation", "result"])?;
@@ -94,20 +78,17 @@ impl<S> MeteredArtifacts<S> {
         let times =
             HistogramOpts::new(name("operation_duration_seconds"), help).buckets(SECONDS.into());
         let times = HistogramVec::new(times, &["operation"])?;
-        let operation = |operation, yes, no, outcomes| Operation {
-            traffic: traffic.clone(),
-            outcomes,
+        let operation = |operation, yes, no| Operation {
             yes: counts.with_label_values(&[operation, yes]),
             no: counts.with_label_values(&[operation, no]),
             failed: counts.with_label_values(&[operation, "error"]),
             duration: times.with_label_values(&[operation]),
         };
-        let (read, write) = ([Outcome::Hit, Outcome::Miss], [Outcome::Written; 2]);
         let series = Series {
-            fetch: operation("fetch", "hit", "miss", read),
-            lookup: operation("lookup", "hit", "miss", read),
-            store: operation("store", "stored", "exists", write),
-            delete: operation("delete", "hit", "miss", write),
+            fetch: operation("fetch", "hit", "miss"),
+            lookup: operation("lookup", "hit", "miss"),
+            store: operation("store", "stored", "exists"),
+            delete: operation("delete", "hit", "miss"),
             fetched_bytes: IntCounter::new(
                 name("fetched_bytes_total"),
                 "Size of the artifacts fetched.",
@@ -131,7 +112,7 @@ impl<S: ArtifactStore> ArtifactStore for MeteredArtifacts<S> {
     async fn begin(&self, size: Option<u64>) -> Result<Box<dyn ArtifactWriter>> {
         let started = Instant::now();
         let inner =
-            self.inner.begin(size).await.inspect_err(|why| self.series.store.fail(started, why))?;
+            self.inner.begin(size).await.inspect_err(|_| self.series.store.fail(started))?;
         Ok(Box::new(MeteredWriter { inner, series: self.series.clone(), started, size: 0 }))
     }
 
@@ -194,7 +175,7 @@ impl ArtifactWriter for MeteredWriter {
 
     async fn write(&mut self, piece: Bytes) -> Result<()> {
         self.size += piece.len() as u64;
-        self.inner.write(piece).await.inspect_err(|why| self.series.store.fail(self.started, why))
+        self.inner.write(piece).await.inspect_err(|_| self.series.store.fail(self.started))
     }
 
     async fn commit(self: Box<Self>, commit: Commit) -> Result<Vec<PutOutcome>> {

@@ -5,7 +5,7 @@ use prometheus::proto::{Counter, Gauge, Metric, MetricFamily, MetricType};
 use prometheus::{Registry, TextEncoder};
 use writeonce_core::Usage;
 
-use super::{go_bounds, process, usage};
+use super::{process, usage};
 use crate::http::{Response, reply};
 
 /// Renders a registry, together with figures of the process and of the store.
@@ -14,7 +14,7 @@ pub struct Exporter {
     registry: Registry,
     prefix: String,
     process_prefix: String,
-    has_go_bounds: bool,
+    rewrite: fn(String) -> String,
 }
 
 impl Exporter {
@@ -24,7 +24,7 @@ impl Exporter {
             registry,
             prefix: prefix.into(),
             process_prefix: String::new(),
-            has_go_bounds: false,
+            rewrite: std::convert::identity,
         }
     }
 
@@ -34,11 +34,10 @@ impl Exporter {
         Self { process_prefix: prefix.into(), ..self }
     }
 
-    /// Spells the bounds of buckets as Prometheus's Go client does, such as `1.048576e+06`. To
-    /// Prometheus 2 another spelling is another series.
+    /// Passes the text of each scrape through `rewrite`.
     #[must_use]
-    pub fn with_go_bounds(self) -> Self {
-        Self { has_go_bounds: true, ..self }
+    pub fn with_rewrite(self, rewrite: fn(String) -> String) -> Self {
+        Self { rewrite, ..self }
     }
 
     /// The reply to a scrape. `usage` is the store's, if it keeps one.
@@ -53,7 +52,7 @@ impl Exporter {
         families.extend(process::readings().into_iter().map(|r| r.family(&self.process_prefix)));
         match TextEncoder::new().encode_to_string(&families) {
             Ok(text) => {
-                let text = if self.has_go_bounds { go_bounds::respell(&text) } else { text };
+                let text = (self.rewrite)(text);
                 let media_type =
                     HeaderValue::from_static("text/plain; version=0.0.4; charset=utf-8");
                 reply::typed(StatusCode::OK, media_type, text)

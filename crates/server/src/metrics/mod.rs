@@ -4,9 +4,9 @@ mod artifacts;
 #[cfg(feature = "host")]
 mod exporter;
 #[cfg(feature = "host")]
-mod go_bounds;
-#[cfg(feature = "host")]
 mod process;
+#[cfg(feature = "host")]
+pub(crate) mod requests;
 #[cfg(feature = "host")]
 mod usage;
 

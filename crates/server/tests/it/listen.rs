@@ -7,6 +7,7 @@ use futures_util::stream;
 use http::{Request, StatusCode};
 use tokio::runtime::Runtime;
 use writeonce_core::Bytes;
+use writeonce_requests::Budget;
 use writeonce_server::http::{Body, Peer, Response, Upload, reply};
 use writeonce_server::listen::{ConnectionCounters, Limits, Listener, Server, TimedBody};
 use writeonce_testkit::http::{Connection, call};
@@ -32,7 +33,7 @@ async fn answer(request: Request<TimedBody>) -> Result<Response, Infallible> {
         }
         _ => match Upload::new(request.into_body()).rest(1000).await {
             Ok(body) => reply::text(StatusCode::OK, body),
-            Err(error) => reply::error(error.status(), error.to_string()),
+            Err(error) => reply::error(reply::status_of(&error), error.to_string()),
         },
     })
 }
@@ -45,8 +46,11 @@ struct Running {
 }
 
 fn start(set: impl FnOnce(&mut Limits)) -> Running {
-    let (runtime, server, counters) =
-        (Runtime::new().unwrap(), Server::new(Some(BUFFER_BYTES)), ConnectionCounters::default());
+    let (runtime, server, counters) = (
+        Runtime::new().unwrap(),
+        Server::new(Budget::new(BUFFER_BYTES)),
+        ConnectionCounters::default(),
+    );
     let mut limits = Limits::default();
     set(&mut limits);
     let port = runtime.block_on(async {

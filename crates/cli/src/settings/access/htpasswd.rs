@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use writeonce_server::http::User;
+use writeonce_requests::access::User;
 
 use super::password_hash::{Hash, scheme_of};
 

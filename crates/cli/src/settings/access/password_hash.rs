@@ -4,7 +4,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use sha_crypt::{Params, PasswordHashRef, PasswordVerifier, ShaCrypt};
 use sha1::{Digest, Sha1};
 use subtle::ConstantTimeEq;
-use writeonce_server::http::PasswordHash;
+use writeonce_requests::access::PasswordHash;
 
 use super::apr1;
 

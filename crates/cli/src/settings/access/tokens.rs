@@ -4,7 +4,7 @@ use std::path::Path;
 
 use writeonce::config::{Secret, read_text};
 use writeonce::{Error, Result};
-use writeonce_server::http::Credentials;
+use writeonce_requests::access::Credentials;
 
 use super::htpasswd;
 use super::validate::{validate_line, validate_list, validate_token};

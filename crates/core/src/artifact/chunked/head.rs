@@ -12,7 +12,7 @@ use crate::artifact::{ArtifactInfo, MAX_KEYS, MAX_METADATA_BYTES};
 /// The fields that come before the inline bytes.
 const FIXED_BYTES: usize = 52;
 /// More would make every look at a head slow.
-const MAX_INLINE_BYTES: usize = 64 << 10;
+pub(super) const MAX_INLINE_BYTES: usize = 64 << 10;
 /// Each key has its own copy of what is inline. This limits the copies together.
 const MAX_COPIED_BYTES: usize = 2 * MAX_INLINE_BYTES;
 
@@ -175,7 +175,7 @@ mod tests {
 
     #[test]
     fn a_head_is_that_of_the_format() {
-        let hex: String = head().encode().iter().map(|byte| format!("{byte:02x}")).collect();
+        let hex = crate::hex::encode(&head().encode());
         let fields = "0000000000000000000000000000beef 00000000000000fa 00000002 00000064 0004 01 07 \
                       0000000000000005 0000000000000006 6869";
         assert_eq!(hex, fields.replace(' ', ""));

@@ -13,7 +13,7 @@ use super::pins::Pin;
 use super::records::{Found, Records};
 use super::tasks::{self, Task};
 use super::{Shelf, window};
-use crate::artifact::{Artifact, ArtifactInfo, ArtifactReader};
+use crate::artifact::{Artifact, ArtifactInfo, ArtifactReader, admission};
 use crate::{Error, Result};
 
 /// How often in a row a key may be replaced between the read of its head and that of a chunk.
@@ -21,8 +21,9 @@ const ATTEMPTS: usize = 32;
 
 /// `None` if the chunk is lost or damaged.
 async fn chunk(records: &Records, section: Section, position: u64) -> Result<Option<Bytes>> {
-    let payload = records.get(&section.upload.chunk(position)).await?.intact();
-    Ok(payload.filter(|payload| payload.len() as u64 == section.bytes_at(position)))
+    let bytes = section.bytes_at(position);
+    let payload = records.get_chunk(&section.upload.chunk(position), bytes).await?.intact();
+    Ok(payload.filter(|payload| payload.len() as u64 == bytes))
 }
 
 fn lost() -> Error {
@@ -85,6 +86,9 @@ impl Shelf {
                 }
                 Found::Intact(head) => head,
             };
+            if head.layout.inline != Inline::Everything {
+                admission::admit(head.layout.size, head.layout.metadata_bytes).await?;
+            }
             let metadata = match head.layout.inline {
                 Inline::Nothing => self.section(head.layout.metadata()).await?,
                 _ => Some(head.inline.slice(..head.layout.metadata_bytes)),
@@ -104,7 +108,7 @@ impl Shelf {
         let mut chunks = stream::iter(section.positions())
             .map(|position| chunk(&self.records, section, position))
             .buffered(window(section.chunk_bytes as usize));
-        let mut bytes = BytesMut::new();
+        let mut bytes = BytesMut::with_capacity(section.bytes as usize);
         while let Some(chunk) = chunks.next().await {
             let Some(chunk) = chunk? else { return Ok(None) };
             bytes.extend_from_slice(&chunk);

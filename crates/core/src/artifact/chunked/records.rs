@@ -6,7 +6,10 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use bytes::Bytes;
 
-use crate::{Capabilities, Entry, Error, Key, PutOutcome, Result, Store, Ttl, WriteMode};
+use super::head::MAX_INLINE_BYTES;
+use crate::{
+    Capabilities, Entry, Error, Key, PutOutcome, ReadLimit, Result, Store, Ttl, WriteMode,
+};
 
 const VERSION: u8 = 1;
 /// The version and the CRC-32. They follow the payload, which then need not be moved.
@@ -33,6 +36,9 @@ impl<T> Found<T> {
 pub(super) struct Records {
     pub(super) store: Arc<dyn Store>,
     capabilities: Capabilities,
+    /// Apart, so that no small artifact waits behind the chunks of large ones.
+    head_reads: Arc<ReadLimit>,
+    chunk_reads: Arc<ReadLimit>,
 }
 
 /// It covers the name, so that a record is valid for its own key, or upload and position, alone.
@@ -45,7 +51,12 @@ fn checksum(name: &Key, body: &[u8]) -> [u8; 4] {
 
 impl Records {
     pub(super) fn new(store: Arc<dyn Store>) -> Self {
-        Self { capabilities: store.capabilities(), store }
+        Self {
+            capabilities: store.capabilities(),
+            store,
+            head_reads: Arc::default(),
+            chunk_reads: Arc::default(),
+        }
     }
 
     pub(super) fn largest_payload(&self) -> usize {
@@ -81,7 +92,17 @@ impl Records {
             .then(|| value.slice(..payload.len()))
     }
 
+    /// Reads a record that is no larger than a head.
     pub(super) async fn get(&self, name: &Key) -> Result<Found<Bytes>> {
+        self.head_reads.run(MAX_INLINE_BYTES as u64, self.read(name)).await
+    }
+
+    /// Reads a record that should have `bytes`.
+    pub(super) async fn get_chunk(&self, name: &Key, bytes: u64) -> Result<Found<Bytes>> {
+        self.chunk_reads.run(bytes, self.read(name)).await
+    }
+
+    async fn read(&self, name: &Key) -> Result<Found<Bytes>> {
         Ok(match self.store.get(name).await {
             Ok(Some(value)) => self.unseal(name, value).map_or(Found::Damaged, Found::Intact),
             Ok(None) => Found::Missing,

@@ -142,10 +142,13 @@ impl Staging {
         let (started, window) = (self.shelf.clock.now(), window(self.shelf.chunk_bytes));
         for first in (0..self.chunks).step_by(window) {
             self.renew_lease().await?;
-            let (records, upload) = (&self.shelf.records, self.upload);
+            let records = &self.shelf.records;
+            let upload = self.upload;
+            let chunk_bytes = self.shelf.chunk_bytes as u64;
             let batch = (first..self.chunks).take(window).map(|position| async move {
                 let name = upload.chunk(position);
-                let payload = records.get(&name).await?.intact().ok_or_else(evicted)?;
+                let payload =
+                    records.get_chunk(&name, chunk_bytes).await?.intact().ok_or_else(evicted)?;
                 let Some(ttl) = new_ttl else { return Ok(()) };
                 records.put(name, payload.into(), ttl, WriteMode::Replace).await.map(drop)
             });

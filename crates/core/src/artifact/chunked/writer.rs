@@ -133,7 +133,13 @@ impl Writer {
         // If the artifact all but fills the store, room for its heads was made of its first chunk.
         if evicts
             && outcomes.contains(&PutOutcome::Stored)
-            && self.shelf.records.get(&self.upload.chunk(0)).await?.intact().is_none()
+            && self
+                .shelf
+                .records
+                .get_chunk(&self.upload.chunk(0), layout.chunk_bytes as u64)
+                .await?
+                .intact()
+                .is_none()
             && self.shelf.remove(slots, Which::Of(self.upload)).await? > 0
         {
             return Err(evicted());

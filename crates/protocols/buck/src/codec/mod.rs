@@ -35,12 +35,6 @@ impl RuleKey {
     }
 }
 
-/// In lower case.
-pub(crate) fn hex(bytes: &[u8]) -> String {
-    let digits = bytes.iter().flat_map(|byte| [byte >> 4, byte & 15]);
-    digits.map(|digit| char::from(b"0123456789abcdef"[usize::from(digit)])).collect()
-}
-
 /// Appends a big-endian `i32` length and the bytes. Callers' limits keep the length in range.
 fn push_sized(out: &mut Vec<u8>, bytes: &[u8]) {
     out.extend((bytes.len() as u32).to_be_bytes());

@@ -3,18 +3,17 @@
 mod fetch;
 mod store;
 
-use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
-use writeonce_server::http::{self as server, Role, Upload, reply};
+use http::{HeaderName, HeaderValue, StatusCode};
+use writeonce_requests::{Download, Outcome, Role};
+use writeonce_server::http::{self as server, Refusal, Upload, reply};
 
 use crate::binary::read_length;
-use crate::cache::Cache;
+use crate::call::{Call, Result};
 use crate::codec::thrift::Encoding;
 use crate::codec::thrift::messages::{
     Empty, KeysRequest, Manifest, ManifestHolder, ManifestName, Request, RequestType, Response,
 };
-use crate::download::{self, Payload};
 use crate::manifests::Change;
-use crate::refusal::{Refusal, Result};
 
 const MEDIA_TYPE: HeaderValue = HeaderValue::from_static("application/x-hybrid-thrift-binary");
 const PROTOCOL: HeaderName = HeaderName::from_static("x-thrift-protocol");
@@ -25,44 +24,33 @@ const MAX_STRUCT_BYTES: usize = 72 << 20;
 const MAX_READER_STRUCT_BYTES: usize = 16 << 20;
 
 /// Always 200: Buck does not read the body of any other reply.
-pub(crate) async fn answer(
-    cache: &Cache,
-    headers: &HeaderMap,
-    body: &mut Upload,
-) -> server::Response {
-    let encoding = headers
-        .get(PROTOCOL)
-        .map_or(Ok(Encoding::Compact), |name| Encoding::named(name.as_bytes()));
-    let mut exchange = Exchange { cache, headers, response: Response::default(), payloads: vec![] };
+pub(crate) async fn answer(call: Call<'_>, body: &mut Upload) -> server::Response {
+    let encoding = call.headers.get(PROTOCOL);
+    let encoding = encoding.map_or(Ok(Encoding::Compact), |name| Encoding::named(name.as_bytes()));
+    let mut exchange = Exchange { call, response: Response::default(), payloads: Vec::new() };
     let outcome = async {
-        let request = read_request(cache, headers, encoding?, body).await?;
+        let request = read_request(call, encoding?, body).await?;
         exchange.serve(request, body).await
     };
     let outcome = outcome.await;
     let Exchange { mut response, payloads, .. } = exchange;
     response.was_successful = Some(outcome.is_ok());
     if let Err(refusal) = outcome {
-        cache.log(&refusal);
-        response.error_message = Some(refusal.reason.into_owned());
+        response.error_message = Some(refusal.into_reason(call.request));
     }
 
     let encoding = encoding.unwrap_or(Encoding::Compact);
-    let body = download::body(cache, encoding.frame(&response).into(), payloads);
+    let body = call.request.send(encoding.frame(&response).into(), payloads);
     let mut reply = reply::typed(StatusCode::OK, MEDIA_TYPE, body);
     reply.headers_mut().insert(PROTOCOL, HeaderValue::from_static(encoding.name()));
     reply
 }
 
-async fn read_request(
-    cache: &Cache,
-    headers: &HeaderMap,
-    encoding: Encoding,
-    body: &mut Upload,
-) -> Result<Request> {
-    cache.authorise(headers, Role::Read).await?;
+async fn read_request(call: Call<'_>, encoding: Encoding, body: &mut Upload) -> Result<Request> {
+    call.authorise(Role::Read).await?;
     let length = read_length(body, "the thrift struct", MAX_STRUCT_BYTES).await?;
     if length > MAX_READER_STRUCT_BYTES {
-        cache.authorise(headers, Role::Write).await?;
+        call.authorise(Role::Write).await?;
     }
     let bytes = body.exactly(length).await?;
     // Decoded, it can take many times the room, so it must not be held for a client that stalls.
@@ -75,10 +63,9 @@ async fn read_request(
 /// One request, and its reply so far. A step sets its sub-response and payloads last, when it can
 /// no longer fail.
 struct Exchange<'a> {
-    cache: &'a Cache,
-    headers: &'a HeaderMap,
+    call: Call<'a>,
     response: Response,
-    payloads: Vec<Payload>,
+    payloads: Vec<Download>,
 }
 
 impl Exchange<'_> {
@@ -88,13 +75,18 @@ impl Exchange<'_> {
             .ok_or_else(|| Refusal::bad_request(format!("unknown request type {number}")))?;
         self.response.kind = Some(number);
         if kind.is_change() {
-            self.cache.authorise(self.headers, Role::Write).await?;
+            self.call.authorise(Role::Write).await?;
         }
         if kind != RequestType::Store && body.next().await?.is_some() {
             return Err(Refusal::bad_request("only a store may have a payload"));
         }
 
-        let manifests = &self.cache.manifests;
+        let Call { shared, request: cache_request, .. } = self.call;
+        let manifests = &shared.manifests;
+        if !kind.is_change() {
+            // Until a key proves to be a hit or a miss.
+            cache_request.end(Outcome::Checked, 0);
+        }
         match kind {
             RequestType::Fetch => self.fetch(required(request.fetch, "fetchRequest")?).await?,
             RequestType::MultiFetch => {
@@ -112,23 +104,25 @@ impl Exchange<'_> {
             RequestType::Delete => self.delete(key_texts(request.delete, "deleteRequest")?).await?,
             RequestType::ManifestFetch => {
                 let key = manifest_key(request.manifest_fetch, "manifestFetchRequest")?;
-                let manifest =
-                    Manifest { values: Some(manifests.fetch(&key).await?), key: Some(key) };
+                let manifest = Manifest {
+                    values: Some(manifests.fetch(cache_request, &key).await?),
+                    key: Some(key),
+                };
                 self.response.manifest_fetch = Some(ManifestHolder { manifest: Some(manifest) });
             }
             RequestType::ManifestAppend => {
                 let (key, values) = manifest(request.manifest_append, "manifestAppendRequest")?;
-                manifests.change(&key, Change::Append(values)).await?;
+                manifests.change(cache_request, &key, Change::Append(values)).await?;
                 self.response.manifest_append = Some(Empty {});
             }
             RequestType::ManifestSet => {
                 let (key, values) = manifest(request.manifest_set, "manifestSetRequest")?;
-                manifests.change(&key, Change::Set(values)).await?;
+                manifests.change(cache_request, &key, Change::Set(values)).await?;
                 self.response.manifest_set = Some(Empty {});
             }
             RequestType::ManifestDelete => {
                 let key = manifest_key(request.manifest_delete, "manifestDeleteRequest")?;
-                manifests.change(&key, Change::Delete).await?;
+                manifests.change(cache_request, &key, Change::Delete).await?;
                 self.response.manifest_delete = Some(Empty {});
             }
         }

@@ -2,17 +2,18 @@
 
 use bytes::Bytes;
 use futures_util::future::join_all;
-use writeonce_server::http::Upload;
+use md5::Md5;
+use writeonce_requests::Outcome;
+use writeonce_server::http::{Refusal, Upload};
 
-use super::fetch::CONCURRENCY;
+use super::fetch::{CONCURRENCY, parse_key};
 use super::{Exchange, required};
-use crate::cache::store_key;
+use crate::call::Result;
 use crate::codec::RuleKey;
 use crate::codec::blob::UnsealedBlob;
 use crate::codec::record::Record;
 use crate::codec::thrift::messages::{Empty, PayloadInfo, StoreRequest};
-use crate::intake::{Intake, PayloadMd5, check_key_count};
-use crate::refusal::{Refusal, Result};
+use crate::upload::{Checksums, check_key_count};
 
 impl Exchange<'_> {
     pub(super) async fn store(
@@ -21,7 +22,7 @@ impl Exchange<'_> {
         payloads: Vec<PayloadInfo>,
         body: &mut Upload,
     ) -> Result<()> {
-        let ttl = self.cache.ttl(self.headers)?;
+        let ttl = self.call.ttl()?;
         let mut details = required(request.metadata, "metadata")?;
         let keys = details.rule_keys.take().unwrap_or_default();
         check_key_count(keys.len())?;
@@ -33,37 +34,39 @@ impl Exchange<'_> {
         let blob = UnsealedBlob::new(&keys, &details.metadata.take().unwrap_or_default().0)?;
 
         let size = declared_size(&{ payloads }, request.payload.as_ref())?;
-        let mut intake = Intake::begin(self.cache, &keys, blob.len(), Some(size)).await?;
+        let checksums = Checksums { crc: Some(blob.crc_before_data()), md5: Some(Md5::default()) };
+        let mut receiver = self.call.receive(&keys, blob.len(), Some(size), checksums).await?;
         // Before any data takes room.
         let inline_bytes = request.payload.as_ref().map_or(0, Bytes::len) as u64;
         if let Some(rest) = body.remaining() {
-            intake.check_total(rest.saturating_add(inline_bytes))?;
+            receiver.check_total(rest.saturating_add(inline_bytes))?;
         }
-        (intake.crc, intake.md5) = (Some(blob.crc_before_data()), Some(PayloadMd5::default()));
         if let Some(inline) = request.payload {
-            intake.write(inline).await?;
+            receiver.write(inline).await?;
         }
-        intake.write_rest(body).await?;
+        receiver.write_rest(body).await?;
 
-        let md5 = intake.md5.take().map(PayloadMd5::finish);
+        let md5 = receiver.checksum().md5();
         if details.md5.is_some_and(|claimed| Some(claimed.to_ascii_lowercase()) != md5) {
             return Err(Refusal::bad_request("artifactPayloadMd5 does not match the payload"));
         }
         details.md5 = md5;
-        let blob = blob.seal(intake.crc.take().unwrap_or_default().finalize());
-        intake.commit(Record::from_thrift(&blob, &details), ttl).await?;
+        let blob = blob.seal(receiver.checksum().crc().unwrap_or_default());
+        self.call.commit(receiver, &keys, Record::from_thrift(&blob, &details), ttl).await?;
         self.response.store = Some(Empty {});
         Ok(())
     }
 
     pub(super) async fn delete(&mut self, keys: Vec<String>) -> Result<()> {
-        let keys = keys.iter().filter_map(|key| RuleKey::parse(key.as_bytes()).ok());
-        let keys = keys.map(|key| store_key(&key)).collect::<Result<Vec<_>, _>>()?;
+        let request = self.call.request;
+        let keys: Vec<_> = keys.iter().filter_map(|key| parse_key(key)).collect();
+        let mut has_removed = false;
         for group in keys.chunks(CONCURRENCY) {
-            for removed in join_all(group.iter().map(|key| self.cache.store.remove(key))).await {
-                removed?;
+            for removed in join_all(group.iter().map(|key| request.delete(key))).await {
+                has_removed |= removed?;
             }
         }
+        request.end(if has_removed { Outcome::Deleted } else { Outcome::Checked }, 0);
         self.response.delete = Some(Empty {});
         Ok(())
     }

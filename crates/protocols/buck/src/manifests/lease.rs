@@ -12,7 +12,7 @@ const LIFETIME: Duration = Duration::from_secs(8);
 /// How long its holder relies on it. The rest covers a last write, and stores that count whole
 /// seconds.
 const RELIABLE: Duration = Duration::from_secs(5);
-const PATIENCE: Duration = Duration::from_secs(20);
+const LONGEST_WAIT: Duration = Duration::from_secs(20);
 
 pub(super) struct Lease<'a> {
     store: &'a dyn ArtifactStore,
@@ -22,7 +22,7 @@ pub(super) struct Lease<'a> {
 
 impl<'a> Lease<'a> {
     pub(super) async fn take(store: &'a dyn ArtifactStore, key: Key) -> Result<Self> {
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + LONGEST_WAIT;
         while let asked = Instant::now()
             && asked < deadline
         {

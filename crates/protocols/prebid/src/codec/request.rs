@@ -11,7 +11,7 @@ const FIELD_DEPTH: usize = 3;
 
 /// Whose JSON library to follow where the two differ.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Dialect {
+pub(crate) enum JsonLibrary {
     /// Names match in any case. A repeated field that is null or an array keeps what came before.
     Go,
     /// Names match exactly, and a repeated field replaces the earlier one. It also takes a
@@ -20,7 +20,7 @@ pub(crate) enum Dialect {
     Java,
 }
 
-impl Dialect {
+impl JsonLibrary {
     fn matches(self, given: &str, name: &str) -> bool {
         given == name || (self == Self::Go && folds_to(given, name))
     }
@@ -105,16 +105,16 @@ fn append_unquoted(
 }
 
 /// Decodes a body. Puts past `max_puts` are checked and counted, but not kept.
-pub(crate) fn parse(body: &[u8], max_puts: usize, dialect: Dialect) -> Scan<Batch<'_>> {
-    let mut scanner = match dialect {
-        Dialect::Go => Scanner::new(body),
-        Dialect::Java => Scanner::past_mark(body),
+pub(crate) fn parse(body: &[u8], max_puts: usize, library: JsonLibrary) -> Scan<Batch<'_>> {
+    let mut scanner = match library {
+        JsonLibrary::Go => Scanner::new(body),
+        JsonLibrary::Java => Scanner::past_mark(body),
     };
     let mut batch = Batch { puts: Vec::new(), count: 0, texts: Vec::with_capacity(body.len()) };
     if !body.starts_with(b"{\0") && scanner.eat(b'{') {
         scanner.members(|scanner, name| {
-            if dialect.matches(name, "puts") {
-                read_puts(scanner, &mut batch, max_puts, dialect)
+            if library.matches(name, "puts") {
+                read_puts(scanner, &mut batch, max_puts, library)
             } else {
                 scanner.skip_value(1)
             }
@@ -123,7 +123,7 @@ pub(crate) fn parse(body: &[u8], max_puts: usize, dialect: Dialect) -> Scan<Batc
         return scanner
             .fail(why_not_an_object(body, r#"expected an object such as {"puts":[...]}"#));
     }
-    if dialect == Dialect::Go && scanner.peek().is_some() {
+    if library == JsonLibrary::Go && scanner.peek().is_some() {
         return scanner.fail("more text after the JSON object");
     }
     batch.puts.truncate(batch.count);
@@ -173,10 +173,10 @@ fn read_puts<'a>(
     scanner: &mut Scanner<'a>,
     batch: &mut Batch<'a>,
     max_puts: usize,
-    dialect: Dialect,
+    library: JsonLibrary,
 ) -> Scan {
     batch.count = 0;
-    if dialect == Dialect::Java {
+    if library == JsonLibrary::Java {
         batch.puts.clear();
     }
     if scanner.eat(b'[') {
@@ -191,7 +191,7 @@ fn read_puts<'a>(
                 batch.puts.get_mut(index).unwrap_or(&mut Put::default()),
                 index,
                 &mut batch.texts,
-                dialect,
+                library,
             )
         })?;
     } else if !scanner.eat_word("null") {
@@ -208,7 +208,7 @@ fn read_put<'a>(
     put: &mut Put<'a>,
     index: usize,
     texts: &mut Vec<u8>,
-    dialect: Dialect,
+    library: JsonLibrary,
 ) -> Scan {
     if scanner.eat_word("null") {
         return Ok(());
@@ -218,15 +218,15 @@ fn read_put<'a>(
     }
     let text = |scanner: &mut Scanner<'a>, field: &str| match scanner.peek() {
         Some(b'"') => scanner.string(),
-        Some(b'-' | b'0'..=b'9' | b't' | b'f') if dialect == Dialect::Java => scanner.literal(),
+        Some(b'-' | b'0'..=b'9' | b't' | b'f') if library == JsonLibrary::Java => scanner.literal(),
         _ => scanner.wrong_type(format!("puts[{index}].{field} must be a string")),
     };
     scanner.members(|scanner, name| {
-        let is = |field| dialect.matches(name, field);
+        let is = |field| library.matches(name, field);
         if is("value") {
             read_value(scanner, put, texts)?;
         } else if scanner.eat_word("null") {
-            if dialect == Dialect::Java {
+            if library == JsonLibrary::Java {
                 put.clear(name);
             }
         } else if is("type") {
@@ -234,18 +234,18 @@ fn read_put<'a>(
         } else if is("ttlseconds") {
             let start = Scanner { text: scanner.text, at: scanner.at };
             // To Java an empty text is no number, just as null is.
-            if dialect == Dialect::Java && scanner.eat_word("\"\"") {
+            if library == JsonLibrary::Java && scanner.eat_word("\"\"") {
                 put.clear(name);
                 return Ok(());
             }
-            put.ttl_seconds = dialect.read_ttl(scanner)?;
+            put.ttl_seconds = library.read_ttl(scanner)?;
             if put.ttl_seconds.is_none() {
                 return start.fail(format!("puts[{index}].ttlseconds must be a 64-bit integer"));
             }
         } else if is("key") {
             put.key = text(scanner, "key")?;
         } else if is("expiry") {
-            put.expiry = dialect.read_ttl(scanner)?;
+            put.expiry = library.read_ttl(scanner)?;
         } else {
             scanner.skip_value(FIELD_DEPTH)?;
         }

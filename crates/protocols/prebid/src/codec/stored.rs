@@ -2,7 +2,6 @@
 //! one raw Snappy block.
 
 use bytes::Bytes;
-use http::HeaderValue;
 
 /// Snappy's densest element is a copy of 64 bytes in 3. A block that claims more is damaged, and
 /// must not get to allocate its claim.
@@ -25,16 +24,6 @@ impl Format {
         match self {
             Self::Xml => "xml",
             Self::Json => "json",
-        }
-    }
-
-    pub(crate) const fn media_type(self, as_java: bool) -> HeaderValue {
-        match self {
-            Self::Xml => const { HeaderValue::from_static("application/xml") },
-            Self::Json if as_java => {
-                const { HeaderValue::from_static("application/json;charset=UTF-8") }
-            }
-            Self::Json => const { HeaderValue::from_static("application/json") },
         }
     }
 }

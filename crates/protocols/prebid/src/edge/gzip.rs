@@ -9,11 +9,14 @@ use http_body::Body as _;
 use http_body_util::BodyExt;
 use writeonce_server::http::Response;
 
+use crate::reads::Reads;
+
 /// Packs a body of at least `from_bytes`, if the client takes gzip.
 pub(crate) async fn pack(
     request: &HeaderMap,
     mut response: Response,
     from_bytes: usize,
+    reads: &Reads,
 ) -> Response {
     let size = response.body().size_hint().lower();
     if size < from_bytes.max(1) as u64 || response.headers().contains_key(CONTENT_ENCODING) {
@@ -30,7 +33,7 @@ pub(crate) async fn pack(
     let packed =
         encoder.write_all(&plain).and_then(|()| encoder.finish()).expect("a Vec takes all");
     head.headers.insert(CONTENT_ENCODING, HeaderValue::from_static("gzip"));
-    Response::from_parts(head, packed.into())
+    Response::from_parts(head, reads.track(packed.into()).into())
 }
 
 pub(crate) fn vary_by_encoding(headers: &mut HeaderMap) {

@@ -29,8 +29,7 @@ impl<'a> CorsPolicy<'a> {
         match &config.cors {
             Cors::AnyOrigin => Self::AnyOrigin,
             Cors::Rules(rules) if let Some(rules) = covering(rules) => Self::Rules(rules),
-            _ if config.java.is_some() => Self::NoPreflights,
-            _ => Self::Off,
+            _ => config.dialect().default_cors(),
         }
     }
 

@@ -6,7 +6,8 @@ use http::StatusCode;
 use prometheus::{IntCounter, Result};
 use writeonce_core::wrap::Call;
 use writeonce_core::{Error, PutOutcome, Ttl};
-use writeonce_server::measure::Reading;
+
+use super::Reading;
 
 use super::maker::{Maker, Spread, timer};
 use crate::codec::stored::Format;

@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use prometheus::{GaugeVec, IntCounter, Opts, Result};
-use writeonce_server::measure::{Distribution, Outcome, Reading};
+use writeonce_requests::record::{Distribution, Outcome};
+
+use super::Reading;
 
 use super::maker::{Maker, timer};
 use crate::refusal::Cause;
@@ -110,7 +112,7 @@ impl JavaSeries {
             Event::CopyDropped => &self.copies[2],
             Event::Storage(Outcome::Hit) => &self.storage[0],
             Event::Storage(Outcome::Miss) => &self.storage[1],
-            Event::Storage(Outcome::Written) => &self.storage[2],
+            Event::Storage(Outcome::Stored) => &self.storage[2],
             Event::Storage(Outcome::Refused) => &self.storage[3],
             Event::Storage(_) => &self.storage[4],
         };

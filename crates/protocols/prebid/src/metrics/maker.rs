@@ -1,7 +1,9 @@
 use std::time::Duration;
 
 use prometheus::{Histogram, HistogramOpts, IntCounter, IntCounterVec, Opts, Registry, Result};
-use writeonce_server::measure::{Distribution, Reading};
+use writeonce_requests::record::Distribution;
+
+use super::Reading;
 
 pub(super) struct Maker<'a> {
     pub(super) registry: &'a Registry,

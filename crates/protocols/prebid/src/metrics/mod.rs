@@ -4,6 +4,7 @@
 mod go;
 mod java;
 mod maker;
+mod reading;
 
 use std::fmt;
 use std::sync::Arc;
@@ -12,12 +13,12 @@ use std::time::Duration;
 use prometheus::{Registry, Result};
 use writeonce_core::PutOutcome;
 use writeonce_core::wrap::{Call, Observer};
-use writeonce_server::measure::Reading;
 
 use self::go::GoSeries;
 pub(crate) use self::java::Event;
 use self::java::JavaSeries;
 use self::maker::Maker;
+pub use self::reading::Reading;
 
 /// The counters and histograms of one [`Prebid`](crate::Prebid) service. Clones share them.
 #[derive(Clone)]

@@ -13,10 +13,11 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use tokio::sync::Semaphore;
 use writeonce_core::wrap::CircuitBreaker;
 use writeonce_core::{Error, Result};
-use writeonce_server::Throttle;
+use writeonce_requests::Throttle;
 use writeonce_server::http::{Response, reply};
 
 use crate::metrics::Event;
+use crate::reads::Reads;
 use crate::refusal::{Cause, Refusal};
 use crate::{Metrics, Peers, PrebidConfig};
 
@@ -105,6 +106,7 @@ impl Forwarder {
         host: &str,
         id: &[u8],
         headers: &HeaderMap,
+        reads: &Reads,
     ) -> Result<Response, Refusal> {
         let answer = self.ask(host, id, headers).await;
         let is_hit = answer.as_ref().is_ok_and(|answer| answer.status() == StatusCode::OK);
@@ -112,7 +114,7 @@ impl Forwarder {
             metrics.count(if is_hit { Event::Forwarded } else { Event::ForwardFailed });
         }
         let (head, body) = answer.map_err(|error| self.refuse(host, &error))?.into_parts();
-        let mut response = reply::empty(head.status).map(|_| body.into());
+        let mut response = reply::empty(head.status).map(|_| reads.track(body).into());
         *response.headers_mut() = without(&head.headers, NOT_RELAYED);
         Ok(response)
     }

@@ -8,7 +8,7 @@ use http::{HeaderValue, Request, StatusCode};
 use tokio::sync::Semaphore;
 use writeonce_core::wrap::CircuitBreaker;
 use writeonce_core::{BoxError, Error, Key};
-use writeonce_server::Throttle;
+use writeonce_requests::Throttle;
 
 use crate::batch::ValidPut;
 use crate::cache::API_KEY;

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use prometheus::Registry;
 use writeonce_core::{Key, Store, StoreExt, Ttl};
+use writeonce_prebid::Reading;
 use writeonce_prebid::{Cors, CorsRules, Metrics, PrebidConfig};
-use writeonce_server::measure::Reading;
 
 use crate::client::{Client, XML, xml_with};
 use crate::storage::Picky;

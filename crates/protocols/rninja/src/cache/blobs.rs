@@ -1,10 +1,10 @@
 //! Blobs: put together from chunks, and stored only if they match their hash.
 
-use writeonce_core::artifact::Artifact;
-use writeonce_core::{Bytes, Error, Result, WriteMode};
+use writeonce_core::{Bytes, WriteMode};
+use writeonce_requests::{Download, Error, Result};
 
-use super::staging::Partial;
-use super::{Cache, Digest, Kind};
+use super::staging::{Blake3, Partial};
+use super::{Call, Digest, Kind};
 
 /// A blob that is pushed again is renewed once this share of its TTL has passed.
 const RENEWAL_SHARE: u32 = 10;
@@ -25,23 +25,23 @@ pub(crate) enum ChunkError {
     Mismatch,
     /// The memory for chunks that follow a gap is used up.
     TooFarAhead,
-    Store(Error),
+    Request(Error),
 }
 
 impl From<Error> for ChunkError {
     fn from(error: Error) -> Self {
-        Self::Store(error)
+        Self::Request(error)
     }
 }
 
-impl Cache {
-    pub(crate) async fn has_blob(&self, hash: &Digest) -> Result<bool> {
+impl Call<'_> {
+    pub(crate) async fn has_blob(self, hash: &Digest) -> Result<bool> {
         Ok(self.inspect_record(&Kind::Blob.key(hash)).await?.is_some())
     }
 
     /// Takes a chunk. The one that makes its blob whole also verifies and stores it.
-    pub(crate) async fn push_chunk(&self, chunk: Chunk) -> Result<(), ChunkError> {
-        self.check_size(chunk.total)?;
+    pub(crate) async fn push_chunk(self, chunk: Chunk) -> Result<(), ChunkError> {
+        self.request.check_size(Some(chunk.total))?;
         let length = chunk.data.len() as u64;
         if chunk.offset.checked_add(length).is_none_or(|end| end > chunk.total) {
             return Err(ChunkError::PastTheEnd);
@@ -50,14 +50,14 @@ impl Cache {
             return self.advance(&mut None, chunk).await;
         }
         let name = (chunk.hash.clone(), chunk.total);
-        let slot = self.staging.enter(&name)?;
+        let slot = self.cache.staging.enter(&name)?;
         let result = self.advance(&mut *slot.lock().await, chunk).await;
-        self.staging.leave(&name, slot);
+        self.cache.staging.leave(&name, slot);
         result
     }
 
     /// The upload is out of its slot meanwhile, so a failure or a dropped call discards it.
-    async fn advance(&self, slot: &mut Option<Partial>, chunk: Chunk) -> Result<(), ChunkError> {
+    async fn advance(self, slot: &mut Option<Partial>, chunk: Chunk) -> Result<(), ChunkError> {
         let Chunk { hash, data, offset, total } = chunk;
         let staged = slot.take();
         // The chunk is dropped for the stored blob's sake, so that one must count as used.
@@ -66,13 +66,13 @@ impl Cache {
         }
         let mut partial = match staged {
             Some(partial) => partial,
-            None => Partial::new(self.begin(Some(total)).await?),
+            None => Partial::new(self.request.receive(Some(total), Blake3::default()).await?),
         };
-        self.staging.add(&mut partial, offset, data).await?;
+        self.cache.staging.add(&mut partial, offset, data, self.request.memory()).await?;
         if partial.written() < total {
             *slot = Some(partial);
-        } else if Digest::from(partial.hasher.finalize()) == hash {
-            self.create(partial.writer, total, Kind::Blob, &hash).await?;
+        } else if Digest::from(partial.receiver.checksum().0.finalize()) == hash {
+            self.create(partial.receiver, Kind::Blob, &hash).await?;
         } else {
             return Err(ChunkError::Mismatch);
         }
@@ -81,11 +81,11 @@ impl Cache {
 
     /// Tells whether a blob is stored, which counts as a use of it. The client sends no chunk of
     /// the empty blob, so that one is made here.
-    pub(crate) async fn complete_blob(&self, hash: &Digest) -> Result<bool> {
+    pub(crate) async fn complete_blob(self, hash: &Digest) -> Result<bool> {
         match self.open_record(&Kind::Blob.key(hash)).await? {
             Some(blob) => self.renew(hash, blob).await?,
             None if *hash == Digest::of(b"") => {
-                self.create(self.begin(Some(0)).await?, 0, Kind::Blob, hash).await?;
+                self.create(self.request.receive(Some(0), ()).await?, Kind::Blob, hash).await?;
             }
             None => return Ok(false),
         }
@@ -93,16 +93,16 @@ impl Cache {
     }
 
     /// A new entry may name an old blob, which must not expire long before that entry does.
-    async fn renew(&self, hash: &Digest, mut blob: Artifact) -> Result<()> {
-        let age = self.config.clock.now().saturating_sub(blob.info.created);
-        if self.config.ttl.as_duration().is_none_or(|ttl| age < ttl / RENEWAL_SHARE) {
+    async fn renew(self, hash: &Digest, mut blob: Download) -> Result<()> {
+        let age = self.cache.config.clock.now().saturating_sub(blob.info.created);
+        if self.cache.config.ttl.as_duration().is_none_or(|ttl| age < ttl / RENEWAL_SHARE) {
             return Ok(());
         }
-        let mut writer = self.store.begin(Some(blob.info.size)).await?;
-        while let Some(piece) = blob.reader.read().await? {
-            writer.write(piece).await?;
+        let mut receiver = self.request.receive(Some(blob.len()), ()).await?;
+        while let Some(piece) = blob.next().await? {
+            receiver.write(piece).await?;
         }
         let commit = self.commit(Kind::Blob, Kind::Blob.key(hash)).with_mode(WriteMode::Replace);
-        writer.commit(commit).await.map(drop)
+        receiver.commit(commit).await.map(drop)
     }
 }

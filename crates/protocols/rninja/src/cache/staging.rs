@@ -5,8 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore};
-use writeonce_core::artifact::ArtifactWriter;
 use writeonce_core::{Bytes, Clock};
+use writeonce_requests::memory::RequestMemory;
+use writeonce_requests::{Checksum, Receiver};
 
 use super::{ChunkError, Digest};
 
@@ -33,10 +34,18 @@ pub(super) struct Staging {
 
 /// A blob that is written to the store, and hashed, as far as its chunks have no gap.
 pub(super) struct Partial {
-    pub(super) writer: Box<dyn ArtifactWriter>,
-    pub(super) hasher: blake3::Hasher,
+    pub(super) receiver: Receiver<Blake3>,
     /// By offset.
     early: BTreeMap<u64, (Bytes, OwnedSemaphorePermit)>,
+}
+
+#[derive(Default)]
+pub(super) struct Blake3(pub(super) blake3::Hasher);
+
+impl Checksum for Blake3 {
+    fn update(&mut self, bytes: &[u8]) {
+        self.0.update(bytes);
+    }
 }
 
 impl Staging {
@@ -76,6 +85,10 @@ impl Staging {
         self.drop_silent_for(EXPIRY, |_| true);
     }
 
+    pub(super) fn drop_stalled(&self) {
+        self.drop_silent_for(STALLED, |_| true);
+    }
+
     pub(super) fn drop_idle(&self) {
         self.drop_silent_for(Duration::ZERO, |_| true);
     }
@@ -93,6 +106,7 @@ impl Staging {
         partial: &mut Partial,
         offset: u64,
         data: Bytes,
+        memory: &RequestMemory,
     ) -> Result<(), ChunkError> {
         if offset > partial.written() {
             if partial.early.get(&offset).is_none_or(|(held, _)| held.len() < data.len()) {
@@ -103,8 +117,11 @@ impl Staging {
                     take()
                 });
                 let room = room.map_err(|_| ChunkError::TooFarAhead)?;
+                let reservation = memory.try_reserve(cost.into()).ok_or(ChunkError::TooFarAhead)?;
                 // A copy, because the decoder's buffer may be larger than the data.
-                partial.early.insert(offset, (Bytes::copy_from_slice(&data), room));
+                partial
+                    .early
+                    .insert(offset, (reservation.attach(Bytes::copy_from_slice(&data)), room));
             }
             return Ok(());
         }
@@ -126,23 +143,21 @@ fn has_gap(slot: &Slot) -> bool {
 }
 
 impl Partial {
-    pub(super) fn new(writer: Box<dyn ArtifactWriter>) -> Self {
-        Self { writer, hasher: blake3::Hasher::new(), early: BTreeMap::new() }
+    pub(super) fn new(receiver: Receiver<Blake3>) -> Self {
+        Self { receiver, early: BTreeMap::new() }
     }
 
     pub(super) fn written(&self) -> u64 {
-        self.hasher.count()
+        self.receiver.received()
     }
 
     /// Writes what is new in a chunk that starts at or before the end of what is written.
-    async fn append(&mut self, offset: u64, data: Bytes) -> writeonce_core::Result<()> {
+    async fn append(&mut self, offset: u64, data: Bytes) -> writeonce_requests::Result<()> {
         let known = self.written() - offset;
         if known >= data.len() as u64 {
             return Ok(());
         }
-        let new = data.slice(known as usize..);
-        self.hasher.update(&new);
-        self.writer.write(new).await
+        self.receiver.write(data.slice(known as usize..)).await
     }
 
     fn next_early(&mut self) -> Option<(u64, Bytes)> {

@@ -1,13 +1,10 @@
 //! What each request does. All of them are safe to repeat, since NNG resends.
 
-use std::time::Instant;
-
 use futures_util::{StreamExt, TryStreamExt, stream};
-use writeonce_core::Error;
-use writeonce_server::http::{Role, TooManyLogins};
+use writeonce_requests::{Credential, Error, Outcome, Role};
 
 use super::message::{self, Code, Envelope, PROTOCOL_VERSION, Reply, Request};
-use crate::cache::{Cache, Chunk, ChunkError, Digest};
+use crate::cache::{Call, Chunk, ChunkError, Digest};
 
 /// The most calls to the store that one request has in flight.
 const CONCURRENCY: usize = 16;
@@ -15,19 +12,12 @@ const CONCURRENCY: usize = 16;
 enum Failure {
     Refused(Code, &'static str),
     Version(u32),
-    Store(Error),
+    Request(Error),
 }
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        Self::Store(error)
-    }
-}
-
-impl From<TooManyLogins> for Failure {
-    /// The client retries only after this code.
-    fn from(_: TooManyLogins) -> Self {
-        Self::Refused(Code::ServerError, "too many logins are waiting to be checked")
+        Self::Request(error)
     }
 }
 
@@ -40,7 +30,7 @@ impl From<ChunkError> for Failure {
             ChunkError::TooFarAhead => {
                 Self::Refused(Code::StorageFull, "too many chunks follow a gap; send them in order")
             }
-            ChunkError::Store(error) => Self::Store(error),
+            ChunkError::Request(error) => Self::Request(error),
         }
     }
 }
@@ -49,71 +39,80 @@ fn invalid(why: &'static str) -> Failure {
     Failure::Refused(Code::InvalidRequest, why)
 }
 
-/// `is_member` is set once a request has been admitted.
-pub(super) async fn answer(cache: &Cache, body: &[u8], is_member: &mut bool) -> Reply {
-    let started = Instant::now();
-    let request = admit(cache, body).await.inspect(|_| *is_member = true);
-    let (code, message) = match async { perform(cache, request?).await }.await {
+/// The client retries only after `ServerError`.
+fn code_of(error: &Error) -> Code {
+    use writeonce_core::Error::{Full, TooLarge};
+    match error {
+        Error::TooLarge { .. } | Error::Store(TooLarge { .. } | Full(_)) => Code::StorageFull,
+        _ => Code::ServerError,
+    }
+}
+
+/// `is_authorised` is set once a request has been admitted.
+pub(super) async fn answer(call: Call<'_>, body: &[u8], is_authorised: &mut bool) -> Reply {
+    let request = authorise(call, body).await.inspect(|_| *is_authorised = true);
+    let (code, message) = match async { perform(call, request?).await }.await {
         Ok(reply) => return reply,
         Err(Failure::Refused(code, why)) => (code, why.into()),
         Err(Failure::Version(got)) => (
             Code::VersionMismatch,
             format!("protocol version mismatch: expected {PROTOCOL_VERSION}, got {got}"),
         ),
-        Err(Failure::Store(error)) => {
-            cache.log("an NNG request failed", &error);
-            let is_full = matches!(error, Error::TooLarge { .. } | Error::Full(_));
-            (if is_full { Code::StorageFull } else { Code::ServerError }, error.to_string())
+        Err(Failure::Request(error)) => {
+            call.request.fail(&error);
+            return Reply::Error { code: code_of(&error), message: error.to_string() };
         }
     };
-    cache.stats.count_error(matches!(code, Code::ServerError), started.elapsed());
-    tracing::debug!("an NNG request got {code:?}: {message}");
+    match code {
+        Code::ServerError => call.request.end(Outcome::Failed, 0),
+        _ => call.request.refuse(&message),
+    }
     Reply::Error { code, message }
 }
 
-async fn admit(cache: &Cache, body: &[u8]) -> Result<Request, Failure> {
+async fn authorise(call: Call<'_>, body: &[u8]) -> Result<Request, Failure> {
     let Envelope { version, auth, request } =
         message::decode(body).ok_or_else(|| invalid("invalid request format"))?;
     if version != PROTOCOL_VERSION {
         return Err(Failure::Version(version));
     }
-    let tokens = &cache.config.tokens;
-    let grant = tokens.authenticate(&[auth.token.as_bytes().into()]).await?;
-    let role = grant.map(|grant| grant.role).max(tokens.anonymous());
     let writes = matches!(
         request,
         Request::PushEntry { .. } | Request::PushBlob { .. } | Request::PushBlobComplete { .. }
     );
-    match role {
-        None if auth.token.is_empty() => {
-            Err(Failure::Refused(Code::AuthRequired, "authentication required"))
-        }
-        None => Err(Failure::Refused(Code::AuthFailed, "invalid token")),
-        Some(Role::Read) if writes => {
-            Err(Failure::Refused(Code::AuthFailed, "this token may only read"))
-        }
-        Some(_) => Ok(request),
-    }
+    let needed = if writes { Role::Write } else { Role::Read };
+    let token = Credential::Secret(auth.token.as_bytes().into());
+    let may_read = call.request.policy().tokens.anonymous().is_some();
+    let (code, why) = match call.request.authorise([token], needed).await {
+        Ok(_) => return Ok(request),
+        Err(error @ Error::TooManyLogins(_)) => return Err(error.into()),
+        Err(Error::Unauthenticated { .. }) if !may_read => match &*auth.token {
+            "" => (Code::AuthRequired, "authentication required"),
+            _ => (Code::AuthFailed, "invalid token"),
+        },
+        Err(_) => (Code::AuthFailed, "this token may only read"),
+    };
+    Err(Failure::Refused(code, why))
 }
 
-async fn perform(cache: &Cache, request: Request) -> Result<Reply, Failure> {
-    let started = Instant::now();
-    Ok(match request {
+async fn perform(call: Call<'_>, request: Request) -> Result<Reply, Failure> {
+    let cache = call.cache;
+    let reply = match request {
         Request::Exists { keys } => {
             let answers = stream::iter(keys)
-                .map(|key| async move { cache.has_entry(&key).await.map(|found| (key, found)) });
+                .map(|key| async move { call.has_entry(&key).await.map(|found| (key, found)) });
             Reply::Exists { results: answers.buffer_unordered(CONCURRENCY).try_collect().await? }
         }
         Request::Lookup { key } => {
-            let entry = cache.entry(&key).await?;
-            cache.stats.count_get(entry.is_some(), started.elapsed());
-            entry.map_or(Reply::NotFound, |entry| Reply::Entry { entry })
+            let entry = call.entry(&key).await?;
+            call.request.end(if entry.is_some() { Outcome::Hit } else { Outcome::Miss }, 0);
+            return Ok(entry.map_or(Reply::NotFound, |entry| Reply::Entry { entry }));
         }
         // The client takes any other reply for an error, so the bytes can only be had over REST.
         Request::PullBlobs { hashes } => {
             let hashes: Vec<_> =
                 hashes.iter().map(|hash| digest(hash)).collect::<Result<_, _>>()?;
-            let found = stream::iter(hashes).map(|hash| async move { cache.has_blob(&hash).await });
+            let found = stream::iter(hashes).map(|hash| async move { call.has_blob(&hash).await });
             let all = found.buffer_unordered(CONCURRENCY).try_all(std::future::ready).await?;
             if all { Reply::Ok } else { Reply::NotFound }
         }
@@ -121,18 +120,18 @@ async fn perform(cache: &Cache, request: Request) -> Result<Reply, Failure> {
             if !entry.has_valid_time() {
                 return Err(invalid("the entry's time is out of range"));
             }
-            cache.put_entry(&key, &entry).await?;
-            cache.stats.count_put(started.elapsed());
-            Reply::Ok
+            call.put_entry(&key, &entry).await?;
+            call.request.end(Outcome::Stored, 0);
+            return Ok(Reply::Ok);
         }
         Request::PushBlob { hash, data, offset, total } => {
             let (hash, data) = (digest(&hash)?, data.into());
-            cache.push_chunk(Chunk { hash, data, offset, total }).await?;
+            call.push_chunk(Chunk { hash, data, offset, total }).await?;
             Reply::Ok
         }
         // The content was compared with its hash, which leaves nothing for a checksum to prove.
         Request::PushBlobComplete { hash, checksum: _ } => {
-            if !cache.complete_blob(&digest(&hash)?).await? {
+            if !call.complete_blob(&digest(&hash)?).await? {
                 return Err(Failure::Refused(Code::NotFound, "blob not found"));
             }
             Reply::BlobComplete { hash }
@@ -141,7 +140,7 @@ async fn perform(cache: &Cache, request: Request) -> Result<Reply, Failure> {
             Reply::Pong { version: crate::VERSION, server_time: cache.config.clock.now().as_secs() }
         }
         Request::Stats => {
-            let totals = cache.totals().await?;
+            let totals = cache.totals().await.map_err(Error::Store)?;
             Reply::Statistics {
                 entries: totals.entries,
                 blobs: totals.blobs,
@@ -149,7 +148,9 @@ async fn perform(cache: &Cache, request: Request) -> Result<Reply, Failure> {
                 uptime_secs: cache.stats.uptime_seconds(),
             }
         }
-    })
+    };
+    call.request.end(Outcome::Checked, 0);
+    Ok(reply)
 }
 
 fn digest(hash: &str) -> Result<Digest, Failure> {

@@ -12,9 +12,11 @@ use std::time::Duration;
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader};
 use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::timeout;
+use writeonce_requests::Request;
+use writeonce_requests::memory::Reservation;
 
 use self::frame::{MAX_FRAME_BYTES, REP_GREETING, REQ_GREETING, Routed};
-use crate::cache::Cache;
+use crate::cache::{Cache, Call};
 
 /// How long a peer may pause before its greeting or within a frame.
 const SILENCE: Duration = Duration::from_secs(60);
@@ -23,42 +25,47 @@ const SILENCE: Duration = Duration::from_secs(60);
 const IDLE: Duration = Duration::from_secs(3600);
 /// A frame's buffer starts at this size, and doubles as its bytes arrive.
 const FIRST_BYTES: usize = 64 << 10;
-/// What all buffers together may grow by. A frame is read before its token can be, so peers that
-/// have shown one get as much again, which strangers cannot use up.
-const SHARED_BYTES: usize = 256 << 20;
+/// A frame is read before its token can be. So the buffers of peers that have not yet shown one may
+/// grow by only this much together, however large the budget is.
+const UNAUTHORISED_BYTES: usize = 256 << 20;
 
 pub(crate) struct Nng {
     cache: Arc<Cache>,
-    strangers_room: Semaphore,
-    members_room: Semaphore,
+    unauthorised_bytes: Semaphore,
+}
+
+/// The bytes of a frame, and the memory that they were given.
+struct Frame<'a> {
+    bytes: Vec<u8>,
+    reservation: Reservation,
+    permits: Vec<SemaphorePermit<'a>>,
 }
 
 impl Nng {
     pub(crate) fn new(cache: Arc<Cache>) -> Self {
-        let [strangers_room, members_room] = [SHARED_BYTES; 2].map(Semaphore::new);
-        Self { cache, strangers_room, members_room }
+        Self { cache, unauthorised_bytes: Semaphore::new(UNAUTHORISED_BYTES) }
     }
 
-    pub(crate) async fn converse(
+    pub(crate) async fn serve_connection(
         &self,
         stream: impl AsyncRead + AsyncWrite + Unpin,
         stop: impl Future<Output = ()>,
     ) -> io::Result<()> {
         let (mut stream, mut stop) = (BufReader::new(stream), pin!(stop));
         send(&mut stream, &REP_GREETING).await?;
-        let (mut greeted, mut is_member) = (false, false);
+        let (mut greeted, mut is_authorised) = (false, false);
         loop {
-            let patience = if greeted { IDLE } else { SILENCE };
+            let limit = if greeted { IDLE } else { SILENCE };
             tokio::select! {
                 biased;
                 () = &mut stop => return Ok(()),
-                more = timeout(patience, stream.fill_buf()) => if more??.is_empty() {
+                more = timeout(limit, stream.fill_buf()) => if more??.is_empty() {
                     return Ok(());
                 },
             }
             let header = timeout(SILENCE, stream.read_u64()).await??;
             if greeted {
-                self.answer_frame(&mut stream, header, &mut is_member).await?;
+                self.answer_frame(&mut stream, header, &mut is_authorised).await?;
             } else if header.to_be_bytes() == REQ_GREETING {
                 greeted = true;
             } else {
@@ -71,13 +78,17 @@ impl Nng {
         &self,
         stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
         length: u64,
-        is_member: &mut bool,
+        is_authorised: &mut bool,
     ) -> io::Result<()> {
-        let (frame, _room) = self.read_frame(stream, length, *is_member).await?;
-        match frame::route(&frame) {
+        let request = self.cache.request();
+        let frame = self.read_frame(&request, stream, length, *is_authorised).await?;
+        match frame::route(&frame.bytes) {
             Routed::Request { routing, body } => {
-                let reply = handler::answer(&self.cache, body, is_member).await;
-                send(stream, &frame::encode(routing, &reply)).await
+                let call = Call { cache: &self.cache, request: &request };
+                let reply = handler::answer(call, body, is_authorised).await;
+                let reply = request.memory().track(frame::encode(routing, &reply).into());
+                drop((frame, request));
+                send(stream, &reply).await
             }
             Routed::TooManyHops => Ok(()),
             Routed::NoRequestId => Err(broken("a frame has no request id")),
@@ -87,30 +98,39 @@ impl Nng {
     /// A length is only a claim, so memory is taken as the bytes arrive.
     async fn read_frame(
         &self,
+        request: &Request,
         stream: &mut (impl AsyncRead + Unpin),
         length: u64,
-        is_member: bool,
-    ) -> io::Result<(Vec<u8>, Vec<SemaphorePermit<'_>>)> {
+        is_authorised: bool,
+    ) -> io::Result<Frame<'_>> {
         let length = usize::try_from(length).ok().filter(|&length| length <= MAX_FRAME_BYTES);
         let length = length.ok_or_else(|| broken("a frame is larger than 32 MiB"))?;
-        let (mut frame, mut room) = (Vec::with_capacity(length.min(FIRST_BYTES)), Vec::new());
-        while frame.len() < length {
-            let missing = length - frame.len();
-            if frame.len() == frame.capacity() {
-                let more = missing.min(frame.len());
-                let own = is_member.then(|| self.members_room.try_acquire_many(more as u32).ok());
-                let any = || self.strangers_room.try_acquire_many(more as u32).ok();
-                room.push(own.flatten().or_else(any).ok_or_else(|| {
-                    io::Error::new(ErrorKind::OutOfMemory, "too many large frames are arriving")
-                })?);
-                frame.reserve_exact(more);
+        let bytes = Vec::with_capacity(length.min(FIRST_BYTES));
+        let mut frame = Frame { bytes, reservation: Reservation::default(), permits: Vec::new() };
+        while frame.bytes.len() < length {
+            let missing = length - frame.bytes.len();
+            if frame.bytes.len() == frame.bytes.capacity() {
+                let more = missing.min(frame.bytes.len());
+                if !is_authorised {
+                    let permit = self.unauthorised_bytes.try_acquire_many(more as u32);
+                    frame.permits.push(permit.map_err(|_| out_of_memory())?);
+                }
+                let reservation = request.memory().reserve_for_client(more as u64).await;
+                let reservation = reservation.inspect_err(|error| request.fail(error));
+                frame.reservation.merge(reservation.map_err(|_| out_of_memory())?);
+                frame.bytes.reserve_exact(more);
             }
-            if timeout(SILENCE, stream.take(missing as u64).read_buf(&mut frame)).await?? == 0 {
+            let mut rest = stream.take(missing as u64);
+            if timeout(SILENCE, rest.read_buf(&mut frame.bytes)).await?? == 0 {
                 return Err(ErrorKind::UnexpectedEof.into());
             }
         }
-        Ok((frame, room))
+        Ok(frame)
     }
+}
+
+fn out_of_memory() -> io::Error {
+    io::Error::new(ErrorKind::OutOfMemory, "too many large frames are arriving")
 }
 
 async fn send(stream: &mut (impl AsyncWrite + Unpin), bytes: &[u8]) -> io::Result<()> {

@@ -1,28 +1,26 @@
 //! `/cache/{key}`.
 
-use std::sync::Arc;
-use std::time::Instant;
-
-use futures_util::{StreamExt, TryStreamExt, stream};
 use http::header::{ACCEPT_RANGES, CONTENT_LENGTH, CONTENT_RANGE, ETAG, IF_RANGE, RANGE};
 use http::{HeaderMap, HeaderValue, StatusCode};
-use writeonce_core::artifact::{Artifact, ArtifactInfo};
-use writeonce_server::http::{Body, Response, Upload, pieces, reply};
+use writeonce_core::Bytes;
+use writeonce_core::artifact::ArtifactInfo;
+use writeonce_requests::Outcome;
+use writeonce_server::http::{Body, Response, Upload, reply};
 
 use super::range;
 use super::refusal::Refusal;
-use crate::cache::{Cache, Digest, Kind};
+use crate::cache::{Call, Digest, Kind};
 
 pub(super) async fn get(
-    cache: &Arc<Cache>,
+    call: Call<'_>,
     key: &str,
     headers: &HeaderMap,
 ) -> Result<Response, Refusal> {
-    let started = Instant::now();
-    let Some(Artifact { info, mut reader, .. }) = cache.open(&parse_key(key)?).await? else {
-        cache.stats.count_get(false, started.elapsed());
+    let Some(mut download) = call.open(&parse_key(key)?).await? else {
+        call.request.end(Outcome::Miss, 0);
         return Err(Refusal::NoEntry);
     };
+    let info = download.info.clone();
     // A key can be deleted and stored again between the parts of a download.
     let is_same = headers.get(IF_RANGE).is_none_or(|tag| tag == entity_tag(&info));
     let asked = headers.get(RANGE).filter(|_| is_same).and_then(|range| range.to_str().ok());
@@ -31,16 +29,13 @@ pub(super) async fn get(
         if part.is_empty() {
             return Err(Refusal::RangePastTheEnd { size: info.size });
         }
-        reader.seek(part.start);
+        download.select(part.clone());
     }
-    // Until the head is sent, a failure can still be told as one.
-    let first = reader.read().await?;
-    cache.stats.count_get(true, started.elapsed());
+    download.preload().await?;
+    let length = download.len();
+    call.request.end(Outcome::Hit, length);
 
-    let cache = cache.clone();
-    let rest = pieces(reader).inspect_err(move |error| cache.log("a download broke off", error));
-    let length = part.as_ref().map_or(info.size, |part| part.end - part.start);
-    let mut response = found(&info, Body::stream(length, stream::iter(first.map(Ok)).chain(rest)));
+    let mut response = found(&info, call.request.send(Bytes::new(), vec![download]).into());
     response.headers_mut().insert(CONTENT_LENGTH, length.into());
     if let Some(part) = part {
         let range = format!("bytes {}-{}/{}", part.start, part.end - 1, info.size);
@@ -50,8 +45,10 @@ pub(super) async fn get(
     Ok(response)
 }
 
-pub(super) async fn head(cache: &Cache, key: &str) -> Result<Response, Refusal> {
-    let info = cache.inspect(&parse_key(key)?).await?.ok_or(Refusal::NoEntry)?;
+pub(super) async fn head(call: Call<'_>, key: &str) -> Result<Response, Refusal> {
+    let info = call.inspect(&parse_key(key)?).await?;
+    call.request.end(Outcome::Checked, 0);
+    let info = info.ok_or(Refusal::NoEntry)?;
     let mut response = found(&info, Body::default());
     response.headers_mut().insert(CONTENT_LENGTH, info.size.into());
     Ok(response)
@@ -59,43 +56,38 @@ pub(super) async fn head(cache: &Cache, key: &str) -> Result<Response, Refusal> 
 
 /// `is_held_back` says that the client sends its body only once it is asked to.
 pub(super) async fn put(
-    cache: &Cache,
+    call: Call<'_>,
     key: &str,
     body: &mut Upload,
     is_held_back: bool,
 ) -> Result<Response, Refusal> {
-    let (started, key, declared) = (Instant::now(), parse_key(key)?, body.remaining());
-    let writer = cache.begin(declared).await?;
-    // The body of a taken key is still read: many clients see no reply until they have sent it
-    // all, and one of unknown length may yet prove too large.
-    let mut writer = cache.inspect(&key).await?.is_none().then_some(writer);
-    if writer.is_none() && is_held_back && declared.is_some() {
+    let key = parse_key(key)?;
+    let declared = body.remaining();
+    let mut receiver = call.request.receive(declared, ()).await?;
+    if call.inspect(&key).await?.is_some() {
+        drop(receiver);
+        // The body of a taken key is still read: many clients see no reply until they have sent it
+        // all, and one of unknown length may yet prove too large.
+        if !is_held_back || declared.is_none() {
+            call.request.discard(declared, ())?.write_rest(body).await?;
+        }
         return Err(Refusal::Conflict);
     }
-    let mut size = 0;
-    while let Some(piece) = body.next().await? {
-        size += piece.len() as u64;
-        cache.check_size(size)?;
-        if let Some(writer) = &mut writer {
-            writer.write(piece).await?;
-        }
-    }
-    let writer = writer.ok_or(Refusal::Conflict)?;
-    if cache.inspect_pushed(&key).await?.is_some()
-        || !cache.create(writer, size, Kind::Artifact, &key).await?
+    receiver.write_rest(body).await?;
+    let bytes = receiver.received();
+    if call.inspect_pushed(&key).await?.is_some()
+        || !call.create(receiver, Kind::Artifact, &key).await?
     {
         return Err(Refusal::Conflict);
     }
-    cache.stats.count_put(started.elapsed());
+    call.request.end(Outcome::Stored, bytes);
     Ok(reply::empty(StatusCode::CREATED))
 }
 
-pub(super) async fn delete(cache: &Cache, key: &str) -> Result<Response, Refusal> {
-    let started = Instant::now();
-    if !cache.remove(&parse_key(key)?).await? {
+pub(super) async fn delete(call: Call<'_>, key: &str) -> Result<Response, Refusal> {
+    if !call.remove(&parse_key(key)?).await? {
         return Err(Refusal::NoEntry);
     }
-    cache.stats.count_delete(started.elapsed());
     Ok(reply::empty(StatusCode::NO_CONTENT))
 }
 

@@ -14,18 +14,18 @@ use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
-use http::header::{AUTHORIZATION, CONNECTION, CONTENT_LENGTH, CONTENT_RANGE, EXPECT};
+use http::header::{AUTHORIZATION, CONTENT_LENGTH, CONTENT_RANGE, EXPECT};
 use http::request::Parts;
-use http::{HeaderValue, Method, StatusCode, Version};
+use http::{HeaderValue, Method, StatusCode};
 use http_body::Body as _;
-use writeonce_server::http::{
-    Body, Response, Role, Tokens, Upload, basic, bearer, query_value, reply,
-};
+use writeonce_requests::access::{basic, bearer};
+use writeonce_requests::{Caller, Credential, Error, Outcome, Request, Role, Tokens};
+use writeonce_server::http::{Body, Response, Upload, query_value, reply};
 
 use self::limiter::Limiter;
 use self::refusal::Refusal;
 use self::route::Route;
-use crate::cache::Cache;
+use crate::cache::{Cache, Call};
 
 /// For probes, which have no token.
 const PROBE_PATH: &str = "/healthz";
@@ -48,13 +48,17 @@ impl Rest {
     pub(crate) async fn answer(&self, head: &Parts, mut body: Upload) -> Response {
         let mut response = match (&head.method, head.uri.path()) {
             (&Method::GET | &Method::HEAD, PROBE_PATH) => reply::text(StatusCode::OK, "ok\n"),
-            _ => self.guarded(head, &mut body).await,
+            _ => {
+                let request = self.cache.request();
+                body = body.within(request.memory().clone());
+                self.guarded(&request, head, &mut body).await
+            }
         };
         // Reading a body that is held back would ask for it.
-        let may_read = !is_held_back(head) || response.status().is_success();
-        if !has_ended(&mut body, may_read).await && head.version <= Version::HTTP_11 {
-            response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+        if !is_held_back(head) || response.status().is_success() {
+            drain_small_rest(&mut body).await;
         }
+        body.close_if_unread(head.version, &mut response);
         if head.method == Method::HEAD {
             let length = std::mem::take::<Body>(response.body_mut()).size_hint().lower();
             response.headers_mut().entry(CONTENT_LENGTH).or_insert(length.into());
@@ -62,46 +66,46 @@ impl Rest {
         response
     }
 
-    async fn guarded(&self, head: &Parts, body: &mut Upload) -> Response {
-        let config = &self.cache.config;
-        let credentials = presented(head, &config.tokens);
-        let grant = match config.tokens.authenticate(&credentials).await {
-            Ok(grant) => grant,
-            Err(why) => return self.refuse(head, Refusal::Busy(why)),
+    async fn guarded(&self, request: &Request, head: &Parts, body: &mut Upload) -> Response {
+        let caller = match authorise(request, head, Role::Read).await {
+            Ok(caller) => caller,
+            Err(why) => return refuse(request, head, why.into()),
         };
-        let Some(role) = grant.map(|grant| grant.role).max(config.tokens.anonymous()) else {
-            return self
-                .refuse(head, Refusal::Unauthorized { has_users: config.tokens.has_users() });
-        };
-        let quota = self.limiter.count(grant.map(|grant| grant.index), config.clock.now());
+        let quota = self.limiter.count(caller.index, self.cache.config.clock.now());
         let result = match quota.retry_after() {
             Some(retry_after) => Err(Refusal::RateLimited { retry_after }),
-            None => self.route(head, body, role).await,
+            None => self.route(request, head, body, caller.role).await,
         };
-        let mut response = result.unwrap_or_else(|refusal| self.refuse(head, refusal));
+        let mut response = result.unwrap_or_else(|refusal| refuse(request, head, refusal));
         quota.describe(response.headers_mut());
         response
     }
 
     async fn route(
         &self,
+        request: &Request,
         head: &Parts,
         body: &mut Upload,
         role: Role,
     ) -> Result<Response, Refusal> {
-        let (cache, route) = (&self.cache, Route::resolve(&head.method, head.uri.path())?);
+        let cache = &*self.cache;
+        let call = Call { cache, request };
+        let route = Route::resolve(&head.method, head.uri.path())?;
         if role < route.role() {
-            return Err(Refusal::Forbidden);
+            authorise(request, head, route.role()).await.map_err(|why| match why {
+                Error::TooManyLogins(_) => why.into(),
+                _ => Refusal::Forbidden,
+            })?;
         }
         let json = match route {
-            Route::Get(key) => return entries::get(cache, key, &head.headers).await,
-            Route::Head(key) => return entries::head(cache, key).await,
+            Route::Get(key) => return entries::get(call, key, &head.headers).await,
+            Route::Head(key) => return entries::head(call, key).await,
             // A resumed upload, whose tail would be stored as the whole.
             Route::Put(_) if head.headers.contains_key(CONTENT_RANGE) => {
                 return Err(Refusal::BadRequest("An upload cannot be resumed; send all of it"));
             }
-            Route::Put(key) => return entries::put(cache, key, body, is_held_back(head)).await,
-            Route::Delete(key) => return entries::delete(cache, key).await,
+            Route::Put(key) => return entries::put(call, key, body, is_held_back(head)).await,
+            Route::Delete(key) => return entries::delete(call, key).await,
             Route::Health => reports::health(cache).await?,
             Route::Stats => reports::stats(cache).await?,
             Route::DetailedStats => reports::detailed_stats(cache).await?,
@@ -112,21 +116,25 @@ impl Rest {
             Route::OpenApiYaml => {
                 let media_type = HeaderValue::from_static(openapi::YAML);
                 let text = yaml::block_style(&openapi::document());
+                request.end(Outcome::Checked, 0);
                 return Ok(reply::typed(StatusCode::OK, media_type, text));
             }
         };
+        request.end(Outcome::Checked, 0);
         Ok(reply::json(StatusCode::OK, json.to_string()))
     }
+}
 
-    fn refuse(&self, head: &Parts, refusal: Refusal) -> Response {
-        match &refusal {
-            Refusal::Store(error) => self.cache.log("a REST request failed", error),
-            Refusal::NoEntry => {}
-            other => tracing::debug!("a REST request was refused: {other:?}"),
-        }
-        let shown = |key| shown_key(head, key, &self.cache.config.tokens);
-        refusal.into_response(route::key_of(head.uri.path()).map(shown))
-    }
+async fn authorise(request: &Request, head: &Parts, needed: Role) -> Result<Caller, Error> {
+    let secrets = presented(head, &request.policy().tokens);
+    let credentials: Vec<_> = secrets.into_iter().map(Credential::Secret).collect();
+    request.authorise(credentials, needed).await
+}
+
+fn refuse(request: &Request, head: &Parts, refusal: Refusal) -> Response {
+    refusal.record(request);
+    let shown = |key| shown_key(head, key, &request.policy().tokens);
+    refusal.into_response(route::key_of(head.uri.path()).map(shown))
 }
 
 /// The readings of a request's token. The header wins over the query, even if it is wrong. In a
@@ -158,17 +166,9 @@ fn is_held_back(head: &Parts) -> bool {
     expected.is_some_and(|value| value.as_bytes().eq_ignore_ascii_case(b"100-continue"))
 }
 
-/// Tells whether the body is read to its end, after discarding a small rest of it if allowed.
-async fn has_ended(body: &mut Upload, may_read: bool) -> bool {
-    match body.remaining() {
-        Some(0) => true,
-        rest if !may_read || rest > Some(DRAIN_BYTES) => false,
-        _ => {
-            let drained = async {
-                body.drain(DRAIN_BYTES).await;
-                matches!(body.next().await, Ok(None))
-            };
-            tokio::time::timeout(DRAIN_TIME, drained).await.unwrap_or(false)
-        }
+async fn drain_small_rest(body: &mut Upload) {
+    if body.remaining().is_none_or(|rest| (1..=DRAIN_BYTES).contains(&rest)) {
+        // If it takes too long, the connection is closed instead.
+        let _ = tokio::time::timeout(DRAIN_TIME, body.drain(DRAIN_BYTES)).await;
     }
 }

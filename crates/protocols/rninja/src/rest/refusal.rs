@@ -3,8 +3,8 @@
 use http::header::{ALLOW, CONTENT_RANGE, RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{HeaderName, HeaderValue, StatusCode};
 use serde_json::json;
-use writeonce_core::Error;
-use writeonce_server::http::{Response, TooManyLogins, UploadError, reply};
+use writeonce_requests::{Error, Request};
+use writeonce_server::http::{Response, reply};
 
 /// Each status that an error can have, and its code.
 pub(super) const CODES: [(StatusCode, &str); 13] = [
@@ -26,8 +26,6 @@ pub(super) const CODES: [(StatusCode, &str); 13] = [
 /// No message quotes the request, so none can hold a token.
 #[derive(Debug)]
 pub(super) enum Refusal {
-    Unauthorized { has_users: bool },
-    Busy(TooManyLogins),
     RateLimited { retry_after: u64 },
     NoRoute,
     MethodNotAllowed(&'static str),
@@ -36,23 +34,31 @@ pub(super) enum Refusal {
     NoEntry,
     Conflict,
     RangePastTheEnd { size: u64 },
-    Upload(UploadError),
-    Store(Error),
+    Request(Error),
 }
 
 impl From<Error> for Refusal {
     fn from(error: Error) -> Self {
-        Self::Store(error)
+        Self::Request(error)
     }
 }
 
-impl From<UploadError> for Refusal {
-    fn from(error: UploadError) -> Self {
-        Self::Upload(error)
+impl From<writeonce_core::Error> for Refusal {
+    fn from(error: writeonce_core::Error) -> Self {
+        Self::Request(error.into())
     }
 }
 
 impl Refusal {
+    pub(super) fn record(&self, request: &Request) {
+        match self {
+            Self::Request(error) => request.fail(error),
+            // Its route has said what that was.
+            Self::NoEntry => {}
+            other => request.refuse(other.message()),
+        }
+    }
+
     pub(super) fn into_response(self, key: Option<String>) -> Response {
         let status = self.status();
         let code = CODES.iter().find(|(known, _)| *known == status).map(|(_, code)| code);
@@ -68,8 +74,6 @@ impl Refusal {
 
     fn status(&self) -> StatusCode {
         match self {
-            Self::Unauthorized { .. } => StatusCode::UNAUTHORIZED,
-            Self::Busy(_) => StatusCode::SERVICE_UNAVAILABLE,
             Self::RateLimited { .. } => StatusCode::TOO_MANY_REQUESTS,
             Self::NoRoute | Self::NoEntry => StatusCode::NOT_FOUND,
             Self::MethodNotAllowed(_) => StatusCode::METHOD_NOT_ALLOWED,
@@ -77,17 +81,18 @@ impl Refusal {
             Self::BadRequest(_) => StatusCode::BAD_REQUEST,
             Self::Conflict => StatusCode::CONFLICT,
             Self::RangePastTheEnd { .. } => StatusCode::RANGE_NOT_SATISFIABLE,
-            Self::Upload(error) => error.status(),
-            Self::Store(Error::TooLarge { .. }) => StatusCode::PAYLOAD_TOO_LARGE,
-            Self::Store(Error::Unsupported(_)) => StatusCode::NOT_IMPLEMENTED,
-            Self::Store(_) => StatusCode::INTERNAL_SERVER_ERROR,
+            Self::Request(Error::Store(error)) => match error {
+                writeonce_core::Error::TooLarge { .. } => StatusCode::PAYLOAD_TOO_LARGE,
+                writeonce_core::Error::Unsupported(_) => StatusCode::NOT_IMPLEMENTED,
+                _ => StatusCode::INTERNAL_SERVER_ERROR,
+            },
+            Self::Request(error) => reply::status_of(error),
         }
     }
 
     fn message(&self) -> String {
         match self {
-            Self::Unauthorized { .. } => "Invalid or missing token".into(),
-            Self::Busy(why) => why.to_string(),
+            Self::Request(Error::Unauthenticated { .. }) => "Invalid or missing token".into(),
             Self::RateLimited { retry_after } => {
                 format!("Too many requests; try again in {retry_after} s")
             }
@@ -98,14 +103,13 @@ impl Refusal {
             Self::NoEntry => "Cache entry not found".into(),
             Self::Conflict => "Cache entry already exists".into(),
             Self::RangePastTheEnd { size } => format!("The entry has only {size} bytes"),
-            Self::Upload(error) => error.to_string(),
-            Self::Store(error) => error.to_string(),
+            Self::Request(error) => error.to_string(),
         }
     }
 
     fn header(&self) -> Option<(HeaderName, HeaderValue)> {
         Some(match self {
-            Self::Unauthorized { has_users } => {
+            Self::Request(Error::Unauthenticated { has_users, .. }) => {
                 // Some clients send a login only after a challenge that starts with its scheme.
                 let schemes = if *has_users { r#"Basic realm="rninja", Bearer"# } else { "Bearer" };
                 (WWW_AUTHENTICATE, HeaderValue::from_static(schemes))

@@ -6,7 +6,7 @@ use writeonce_core::{Error, Result};
 use crate::cache::{Cache, Totals};
 
 pub(super) async fn health(cache: &Cache) -> Result<Value> {
-    cache.store.ready().await?;
+    cache.store().ready().await?;
     let uptime = cache.stats.uptime_seconds();
     Ok(json!({ "status": "healthy", "version": crate::VERSION, "uptime_seconds": uptime }))
 }
@@ -16,9 +16,9 @@ pub(super) async fn stats(cache: &Cache) -> Result<Value> {
     Ok(json!({
         "total_entries": totals.map(|totals| totals.entries),
         "total_size": totals.map(|totals| totals.bytes),
-        "hits": stats.hits,
-        "misses": stats.misses(),
-        "hit_rate": stats.hit_rate(),
+        "hits": stats.counts.hits,
+        "misses": stats.counts.misses,
+        "hit_rate": stats.counts.hit_rate(),
         "gets_per_second": stats.gets.per_second,
         "puts_per_second": stats.puts.per_second,
         "uptime_seconds": cache.stats.uptime_seconds(),
@@ -35,11 +35,11 @@ pub(super) async fn detailed_stats(cache: &Cache) -> Result<Value> {
             "max_size_bytes": max_size,
         },
         "operations": {
-            "gets": stats.gets.count,
-            "puts": stats.puts.count,
-            "deletes": stats.deletes,
-            "hits": stats.hits,
-            "misses": stats.misses(),
+            "gets": stats.counts.gets(),
+            "puts": stats.counts.puts,
+            "deletes": stats.counts.deletes,
+            "hits": stats.counts.hits,
+            "misses": stats.counts.misses,
         },
         "performance": {
             "avg_get_latency_ms": stats.gets.mean_ms,

@@ -1,7 +1,7 @@
 //! Which request is which.
 
 use http::Method;
-use writeonce_server::http::Role;
+use writeonce_requests::Role;
 
 use super::refusal::Refusal;
 

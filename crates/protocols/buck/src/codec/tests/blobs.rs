@@ -8,10 +8,11 @@ use crate::codec::blob::{Blob, UnsealedBlob};
 use crate::codec::input::Input;
 use crate::codec::record::Record;
 use crate::codec::thrift::messages::ArtifactMetadata;
-use crate::codec::{RuleKey, hex, java_utf, manifest};
+use crate::codec::{RuleKey, java_utf, manifest};
+use writeonce_core::hex;
 
 fn any_blob(rng: &mut Rng) -> (Vec<RuleKey>, Vec<(String, String)>, Vec<u8>) {
-    let keys = some(rng, |rng| RuleKey(hex(&rng.u32(..).to_be_bytes())));
+    let keys = some(rng, |rng| RuleKey(hex::encode(&rng.u32(..).to_be_bytes())));
     let map = BTreeMap::from_iter(some(rng, |rng| (any_text(rng), any_text(rng))));
     let mut entries = Vec::from_iter(map);
     rng.shuffle(&mut entries);
@@ -36,7 +37,7 @@ fn the_vector_of_bucks_own_tests() {
 fn javas_utf_8_differs_in_nul_and_above_the_first_plane() {
     let (text, mut written) = ("a\0é☃😀", Vec::new());
     java_utf::write(&mut written, text).unwrap();
-    assert_eq!(hex(&written), "000e61c080c3a9e29883eda0bdedb880");
+    assert_eq!(hex::encode(&written), "000e61c080c3a9e29883eda0bdedb880");
     assert_eq!(java_utf::read(&mut Input(&written)).unwrap(), text);
     for bad in ["0004f09f9880", "0003eda0bd", "0001c3", "000180", "0002c341", "000261"] {
         assert!(java_utf::read(&mut Input(&unhex(bad))).is_err(), "{bad}");

@@ -5,7 +5,8 @@ use std::borrow::Cow;
 
 use super::TOO_DEEP;
 use crate::codec::input::{Input, utf8};
-use crate::codec::{Malformed, Result, hex};
+use crate::codec::{Malformed, Result};
+use writeonce_core::hex;
 
 const SYNTAX: Malformed = Malformed("it is not well-formed JSON");
 const ESCAPE: Malformed = Malformed("a string has a bad escape");
@@ -141,7 +142,7 @@ pub(super) fn write_string(out: &mut Vec<u8>, text: &str) {
         match byte {
             b'"' | b'\\' => out.extend([b'\\', byte]),
             b'\n' => out.extend(br"\n"),
-            0..0x20 => out.extend(br"\u00".iter().chain(hex(&[byte]).as_bytes())),
+            0..0x20 => out.extend(br"\u00".iter().chain(hex::encode(&[byte]).as_bytes())),
             _ => out.push(byte),
         }
     }

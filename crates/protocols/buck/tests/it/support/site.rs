@@ -94,7 +94,7 @@ impl Site {
         set(&mut config);
         let medium = runtime.block_on(Medium::new(backend, &clock));
         let store = runtime.block_on(medium.open(&clock));
-        let (watch, server) = (Default::default(), Server::new(None));
+        let (watch, server) = (Default::default(), Server::new(Default::default()));
         let mut site = Self { port: 0, watch, clock, config, store, server, runtime, medium };
         site.port = site.serve(site.store.clone());
         site

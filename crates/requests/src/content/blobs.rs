@@ -1,0 +1,67 @@
+//! Blobs: verified on the way in, and renewed when they are sent again.
+
+use std::time::Duration;
+
+use sha2::Sha256;
+use writeonce_core::{Bytes, Key, PutOutcome, WriteMode};
+
+use super::{Digest, Instance};
+use crate::{Error, Outcome, Reply, Result, Source};
+
+/// Bazel sends each blob without asking. Writing it again renews its age and TTL, and mends damage
+/// that no read has found, but costs other servers their copies. So a young one is left alone: one
+/// that is below this age and this share of the TTL.
+const RENEWED_AFTER: Duration = Duration::from_mins(10);
+const RENEWAL_SHARE: u32 = 20;
+
+impl Instance<'_> {
+    /// The data of a blob. `None` is a miss.
+    ///
+    /// # Errors
+    /// Those of [`Request::get`](crate::Request::get).
+    pub async fn get_blob(self, digest: Digest) -> Result<Option<Reply>> {
+        if digest == Digest::EMPTY {
+            self.request.end(Outcome::Hit, 0);
+            return Ok(Some(Reply::Whole(Bytes::new())));
+        }
+        self.request.get(&self.blob_key(digest)).await
+    }
+
+    /// The size of a blob that is there, which counts as a use of it.
+    ///
+    /// # Errors
+    /// Those of [`Request::contains`](crate::Request::contains).
+    pub async fn find_blob(self, digest: Digest) -> Result<Option<u64>> {
+        if digest == Digest::EMPTY {
+            self.request.end(Outcome::Checked, 0);
+            return Ok(Some(0));
+        }
+        Ok(self.request.contains(&self.blob_key(digest)).await?.map(|blob| blob.size))
+    }
+
+    /// Stores a blob, or renews it.
+    ///
+    /// # Errors
+    /// [`Error::WrongDigest`], and those of [`Request::put`](crate::Request::put).
+    pub async fn put_blob(self, digest: Digest, data: &mut impl Source) -> Result<PutOutcome> {
+        self.request.check_size(data.remaining())?;
+        let key = self.blob_key(digest);
+        let mode = self.mode_for_blob(&key).await?;
+        let receiver = self.request.receive_all(data, mode, Sha256::default()).await?;
+        if Digest::of(receiver.checksum()) != digest {
+            return Err(Error::WrongDigest);
+        }
+        self.request.commit(receiver, &key, mode).await
+    }
+
+    /// `None` if the stored blob is young.
+    async fn mode_for_blob(self, key: &Key) -> Result<Option<WriteMode>> {
+        let Some(stored) = self.request.touch(key).await? else {
+            return Ok(Some(WriteMode::Create));
+        };
+        let policy = self.request.policy();
+        let age = policy.clock.now().saturating_sub(stored.created);
+        let ttl = policy.ttl.as_duration().unwrap_or(Duration::MAX);
+        Ok((age >= RENEWED_AFTER.min(ttl / RENEWAL_SHARE)).then_some(WriteMode::Replace))
+    }
+}

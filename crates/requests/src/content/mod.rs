@@ -1,0 +1,48 @@
+//! The rules of content-addressed data, as Bazel and the Remote Execution API have them.
+//!
+//! A blob is named by its digest, and is stored only if it has that digest. An action's result names
+//! blobs, and is a hit only while all of them are there.
+
+mod blobs;
+mod digest;
+mod protobuf;
+mod results;
+
+pub use digest::Digest;
+use writeonce_core::Key;
+use writeonce_core::hex;
+
+use crate::Request;
+
+/// What the keys of `build-cache` start with. The `1` is the format's version.
+pub const KEY_PREFIX: &str = "http1:";
+
+/// A request's view of one Bazel cache. Each method sets the request's outcome.
+#[derive(Clone, Copy, Debug)]
+pub struct Instance<'a> {
+    request: &'a Request,
+    name: &'a str,
+}
+
+impl<'a> Instance<'a> {
+    /// `name` is empty, or starts with `/` and does not end with one.
+    pub fn new(request: &'a Request, name: &'a str) -> Self {
+        Self { request, name }
+    }
+
+    /// The key of a blob.
+    pub fn blob_key(self, digest: Digest) -> Key {
+        self.key("/cas/", digest)
+    }
+
+    /// The key of an action's result.
+    pub fn result_key(self, action: Digest) -> Key {
+        self.key("/ac/", action)
+    }
+
+    fn key(self, folder: &str, digest: Digest) -> Key {
+        let mut text = [KEY_PREFIX, self.name, folder].concat();
+        hex::push(&mut text, &digest.0);
+        Key::new(text).expect("the prefix is not empty")
+    }
+}
