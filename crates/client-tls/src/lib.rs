@@ -1,11 +1,14 @@
-//! Turns a backend's [`ClientTls`] settings into a rustls configuration, so that every backend
-//! reads certificates the same way and names the same causes.
+//! What every network backend needs to reach its servers. It turns [`ClientTls`] settings into a
+//! rustls configuration, opens connections with it, and with the `http` feature pools them.
 //!
 //! This crate is internal to writeonce, and may change in any release.
 
-mod pem;
 #[cfg(feature = "http")]
-mod pool;
+mod client_pool;
+mod dial;
+#[cfg(feature = "http")]
+mod http;
+mod pem;
 mod skip_verify;
 mod validity;
 
@@ -16,9 +19,12 @@ use rustls::{ClientConfig, RootCertStore};
 use writeonce_core::config::ClientTls;
 use writeonce_core::{Error, Result};
 
-pub use pem::{read_certificates, read_private_key, read_roots};
 #[cfg(feature = "http")]
-pub use pool::{PooledClient, pooled_client};
+pub use client_pool::{Checkout, ClientPool};
+pub use dial::{Dialer, Duplex, Socket};
+#[cfg(feature = "http")]
+pub use http::{PooledClient, http_config, pooled_client};
+pub use pem::{read_certificates, read_private_key, read_roots};
 pub use validity::validity_warning;
 
 /// The cryptography behind every TLS connection of writeonce. It is rustls's own default, since

@@ -1,11 +1,10 @@
 //! A bound on the bytes that are asked of a backend at once. It is no part of the API.
 
-use std::pin::pin;
-use std::task::Poll;
+use std::future::pending;
 use std::time::Duration;
 
 use tokio::sync::Semaphore;
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
 use crate::{Error, Result};
 
@@ -41,17 +40,17 @@ impl ReadLimit {
                 .map_err(|_| Error::unavailable("too many reads are waiting for the store"))?
                 .map_err(Error::backend)?,
         };
-        let mut read = pin!(read);
-        // A store in memory answers at once, and so costs no timer.
-        if let Poll::Ready(answer) = std::future::poll_fn(|cx| read.as_mut().poll(cx).into()).await
-        {
-            return answer;
+        // It is polled only while the read waits, so a store in memory costs no timer.
+        let release = async {
+            sleep(COUNTED_FOR).await;
+            drop(permit);
+            pending().await
+        };
+        tokio::select! {
+            biased;
+            answer = read => answer,
+            never = release => never,
         }
-        if let Ok(answer) = timeout(COUNTED_FOR, &mut read).await {
-            return answer;
-        }
-        drop(permit);
-        read.await
     }
 }
 
@@ -60,7 +59,6 @@ mod tests {
     use std::cell::Cell;
 
     use futures_util::future::join_all;
-    use tokio::time::sleep;
 
     use super::*;
 

@@ -6,7 +6,7 @@
 //!
 //! ```
 //! use writeonce_core::artifact::Chunked;
-//! use writeonce_core::{Bytes, Key};
+//! use writeonce_core::{Bytes, Key, PutOutcome};
 //! use writeonce_memory::MemoryStore;
 //! use writeonce_requests::{Cache, Outcome, Policy, Role};
 //!
@@ -17,7 +17,7 @@
 //!
 //! let request = cache.request("example");
 //! request.authorise([], Role::Write).await?;
-//! request.put(&key, &mut Bytes::from("data")).await?;
+//! assert_eq!(request.put(&key, &mut Bytes::from("data")).await?, PutOutcome::Stored);
 //! drop(request);
 //!
 //! assert_eq!(cache.request("example").get(&key).await?.unwrap().len(), 4);

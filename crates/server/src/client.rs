@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use http::{Request, Response};
 use http_body_util::{BodyExt, Full, Limited};
-use writeonce_client_tls::{PooledClient, pooled_client};
+use writeonce_client_tls::{PooledClient, http_config, pooled_client};
 use writeonce_core::config::ClientTls;
 use writeonce_core::{BoxError, Error, Result, async_trait};
 
@@ -20,9 +20,9 @@ impl HttpClient {
     /// # Errors
     /// [`Error::Config`] if `https` is set and the system has no authorities.
     pub fn new(https: bool) -> Result<Self> {
-        pooled_client(https.then(ClientTls::default).as_ref()).map(Self).map_err(|_| {
-            Error::Config("HTTPS needs certificate authorities: set SSL_CERT_FILE".into())
-        })
+        http_config(https.then(ClientTls::default).as_ref()).map(pooled_client).map(Self).map_err(
+            |_| Error::Config("HTTPS needs certificate authorities: set SSL_CERT_FILE".into()),
+        )
     }
 }
 

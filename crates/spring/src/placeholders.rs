@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use writeonce_cli::settings::{Entry, Source, Value, parts, squeeze};
+use writeonce_cli::settings::{Entry, Source, Value, parts, relaxed_name};
 
 use crate::document::{Document, Origin};
 use crate::random;
@@ -169,9 +169,9 @@ fn entry<'a>(source: &'a Source, name: &str) -> Option<&'a Entry> {
     let name = if is_canonical { name } else { name.strip_prefix(prefix)? };
     let is_alike = |variable: &str| {
         let spelt = |name: &str| name.replace(['.', '-'], "_");
-        let words: Vec<_> = variable.split('_').flat_map(parts).map(squeeze).collect();
+        let words: Vec<_> = variable.split('_').flat_map(parts).map(relaxed_name).collect();
         [name, &spelt(name), &spelt(name).to_uppercase()].contains(&variable)
-            || (is_canonical && parts(name).map(squeeze).eq(words))
+            || (is_canonical && parts(name).map(relaxed_name).eq(words))
     };
     let is_set = |entry: &Entry| prefix.is_empty() || entry.value != Value::Null;
     let mut found = source.matches(name, true);

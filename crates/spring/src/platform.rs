@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 
-use writeonce_cli::settings::squeeze;
+use writeonce_cli::settings::relaxed_name;
 
 pub(crate) const KEY: &str = "spring.main.cloud-platform";
 
@@ -31,7 +31,10 @@ const PLATFORMS: [(&str, IsDetected); 7] = [
 
 /// The platform of this name, in any spelling.
 pub(crate) fn named(name: &str) -> Option<&'static str> {
-    PLATFORMS.iter().map(|(known, _)| *known).find(|known| squeeze(known) == squeeze(name))
+    PLATFORMS
+        .iter()
+        .map(|(known, _)| *known)
+        .find(|known| relaxed_name(known) == relaxed_name(name))
 }
 
 pub(crate) fn detect(variables: &[(OsString, OsString)]) -> Option<&'static str> {

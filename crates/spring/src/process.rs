@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
 
-use writeonce_cli::settings::{Entry, Rank, Source, Value, parts, squeeze};
+use writeonce_cli::settings::{Entry, Rank, Source, Value, parts, relaxed_name};
 use writeonce_core::{Error, Result};
 
 use crate::typing::TYPING;
@@ -24,8 +24,8 @@ pub fn process_sources(program: &Program, launch: &Launch) -> Result<Vec<Source>
     let given = Source::document("a -D argument", given).with_rank(Rank::Flag).with_typing(TYPING);
     let mut prefixed = Source::variables(program.prefix, launch.variables.clone());
     prefixed.retain(|variable| {
-        let name = squeeze(&variable.name()[program.prefix.len()..]);
-        given.entries().iter().all(|property| squeeze(property.name()) != name)
+        let name = relaxed_name(&variable.name()[program.prefix.len()..]);
+        given.entries().iter().all(|property| relaxed_name(property.name()) != name)
     });
     let mut sources = vec![arguments(launch), given, prefixed];
     sources.extend(JVM_VARIABLES.map(|name| jvm_options(program, launch, name)));
@@ -72,8 +72,8 @@ fn jvm_options(program: &Program, launch: &Launch, name: &str) -> Source {
     });
     let source = Source::document(name, last_of_each(properties));
     let is_foreign = |entry: &&Entry| {
-        let section = squeeze(parts(entry.name()).next().unwrap_or_default());
-        !program.sections.iter().any(|known| squeeze(known) == section)
+        let section = relaxed_name(parts(entry.name()).next().unwrap_or_default());
+        !program.sections.iter().any(|known| relaxed_name(known) == section)
     };
     source.entries().iter().filter(is_foreign).for_each(Entry::mark_read);
     source.with_rank(Rank::Variable).with_typing(TYPING)

@@ -4,7 +4,7 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 
 use crate::loopback;
-use crate::wait::PATIENCE;
+use crate::wait::TIME_LIMIT;
 
 /// One reply.
 #[derive(Clone, Debug, Default)]
@@ -43,8 +43,8 @@ impl Connection {
     pub fn open(port: u16) -> Self {
         let stream = TcpStream::connect(loopback(port)).unwrap();
         stream.set_nodelay(true).unwrap();
-        stream.set_read_timeout(Some(PATIENCE)).unwrap();
-        stream.set_write_timeout(Some(PATIENCE)).unwrap();
+        stream.set_read_timeout(Some(TIME_LIMIT)).unwrap();
+        stream.set_write_timeout(Some(TIME_LIMIT)).unwrap();
         Self::over(stream)
     }
 

@@ -8,7 +8,7 @@ use writeonce_cli::settings::Settings;
 use writeonce_server::listen::Limits;
 use writeonce_spring::SpringDuration;
 
-use super::set;
+use super::{Dialect, set};
 
 /// Go reads so much of a head beyond its limit, and Java so much of the request line.
 const HEAD_ALLOWANCE: u64 = 4096;
@@ -18,9 +18,9 @@ const SPRING_DRAIN_LIMIT: Duration = Duration::from_secs(30);
 const IMMEDIATE_DRAIN_LIMIT: Duration = Duration::from_millis(500);
 const MAX_REQUESTS: &str = "server.netty.max-keep-alive-requests";
 
-pub(super) fn limits(settings: &Settings, is_java: bool) -> Result<Limits> {
+pub(super) fn limits(settings: &Settings, dialect: Dialect) -> Result<Limits> {
     let mut limits = Limits::default();
-    limits.max_head_bytes = max_head_bytes(settings, is_java)?;
+    limits.max_head_bytes = max_head_bytes(settings, dialect)?;
     let seconds = settings.integer("server.client_timeout_seconds", 1..=86_400)?;
     let timeout = Duration::from_secs(seconds.unwrap_or(15));
     limits.head_timeout = timeout;
@@ -28,7 +28,7 @@ pub(super) fn limits(settings: &Settings, is_java: bool) -> Result<Limits> {
     limits.body_timeout = Some(timeout);
     let connections = settings.integer("server.max_connections", 1..=i32::MAX as usize)?;
     set(&mut limits.max_connections, connections);
-    if is_java {
+    if dialect == Dialect::Java {
         let for_ever = seconds.is_none().then_some(Duration::MAX);
         limits.idle_timeout = settings.spring_duration("server.netty.idle-timeout")?.or(for_ever);
         limits.max_requests = match settings.integer(MAX_REQUESTS, -1..=i64::MAX)? {
@@ -39,18 +39,21 @@ pub(super) fn limits(settings: &Settings, is_java: bool) -> Result<Limits> {
     Ok(limits)
 }
 
-fn max_head_bytes(settings: &Settings, is_java: bool) -> Result<usize> {
+fn max_head_bytes(settings: &Settings, dialect: Dialect) -> Result<usize> {
     let in_go = settings.integer("request_limits.max_header_size_bytes", 0..=i32::MAX as u64)?;
     let in_java = settings.size("server.max-http-request-header-size")?;
-    let default = if is_java { 16 << 10 } else { 1 << 20 };
-    let headers = in_go.filter(|&bytes| bytes > 0).or(in_java).unwrap_or(default);
-    let line = if is_java { settings.size("server.netty.max-initial-line-length")? } else { None };
+    let headers =
+        in_go.filter(|&bytes| bytes > 0).or(in_java).unwrap_or(dialect.max_header_bytes());
+    let line = match dialect {
+        Dialect::Go => None,
+        Dialect::Java => settings.size("server.netty.max-initial-line-length")?,
+    };
     Ok(headers.saturating_add(line.unwrap_or(HEAD_ALLOWANCE)).min(i32::MAX as u64) as usize)
 }
 
 /// How long requests in flight, and then their copies, get after a signal.
-pub(super) fn drain_limit(settings: &Settings, is_java: bool) -> Result<Duration> {
-    if !is_java {
+pub(super) fn drain_limit(settings: &Settings, dialect: Dialect) -> Result<Duration> {
+    if dialect == Dialect::Go {
         return Ok(GO_DRAIN_LIMIT);
     }
     let modes = [("graceful", true), ("immediate", false)];

@@ -6,6 +6,8 @@ use writeonce_cli::settings::Settings;
 
 use super::set;
 
+use super::Dialect;
+
 const ENABLED: &str = "cors.enabled";
 const MAPPING: &str = "cors.mapping";
 const ORIGINS: &str = "cors.allowed-origins";
@@ -15,11 +17,13 @@ const METHODS: &str = "cors.allowed-methods";
 const CREDENTIALS: &str = "cors.allow-credentials";
 
 /// `None` leaves the set-up's default.
-pub(super) fn read(settings: &Settings, is_java: bool) -> Result<Option<Cors>> {
+pub(super) fn read(settings: &Settings, dialect: Dialect) -> Result<Option<Cors>> {
     settings.guard(&[ENABLED]);
     match settings.bool(ENABLED)? {
         Some(true) => Ok(Some(Cors::Rules(rules(settings)?))),
-        None if !is_java && (settings.mentions(ORIGINS) || settings.mentions(PATTERNS)) => {
+        None if dialect == Dialect::Go
+            && (settings.mentions(ORIGINS) || settings.mentions(PATTERNS)) =>
+        {
             let problem = "must be set with a list of origins, since Go's CORS admits any";
             Err(settings.error(ENABLED, problem))
         }

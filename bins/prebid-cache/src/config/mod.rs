@@ -5,12 +5,14 @@ mod actuator;
 mod collisions;
 mod connections;
 mod cors;
+mod dialect;
 mod guards;
 mod host;
 mod metrics;
 mod paths;
 #[cfg(feature = "redis")]
 mod redis_login;
+mod search;
 mod service;
 mod source;
 #[cfg(all(test, feature = "redis"))]
@@ -32,8 +34,9 @@ use writeonce_requests::Budget;
 use writeonce_server::listen::Limits;
 
 pub(crate) use self::actuator::Management;
+use self::dialect::Dialect;
 pub(crate) use self::metrics::{Engines, INFLUX_INTERVAL, Prometheus};
-pub(crate) use self::source::Surroundings;
+pub(crate) use self::source::Host;
 use crate::java::{self, Application};
 
 /// Sections of PubMatic's fork, and what stands in for each.
@@ -75,16 +78,16 @@ impl Config {
     pub(crate) fn read(settings: &Settings, backends: &Backends) -> Result<Self> {
         unsupported::refuse(settings)?;
         let mut warnings = Vec::new();
-        let (backend_name, chosen, is_java) = store::choose(settings, backends, &mut warnings)?;
-        let mut prebid = if is_java { PrebidConfig::java() } else { PrebidConfig::default() };
+        let (backend_name, chosen, dialect) = store::choose(settings, backends, &mut warnings)?;
+        let mut prebid = dialect.service();
         paths::read(settings, &mut prebid)?;
-        set(&mut prebid.cors, cors::read(settings, is_java)?);
+        set(&mut prebid.cors, cors::read(settings, dialect)?);
         let probe_interval = java::read(settings, &mut prebid, &mut warnings)?;
         service::read(settings, &chosen, &mut prebid, &mut warnings)?;
         let metrics = metrics::read(settings)?;
         prebid.metrics = metrics.as_ref().map(|engines| engines.requests.clone());
 
-        let port = main_port(settings, is_java)?;
+        let port = main_port(settings, dialect)?;
         let management = match &mut prebid.java {
             Some(java) => actuator::read(settings, port, java)?,
             None => None,
@@ -100,13 +103,10 @@ impl Config {
             source: String::new(),
             address: address(settings, "server.address")?,
             port,
-            // A Java host has no firewall rule for a second port.
-            admin_port: settings
-                .integer("admin_port", 0..=u16::MAX)?
-                .or((!is_java).then_some(2525)),
+            admin_port: settings.integer("admin_port", 0..=u16::MAX)?.or(dialect.admin_port()),
             management,
-            limits: connections::limits(settings, is_java)?,
-            drain_limit: connections::drain_limit(settings, is_java)?,
+            limits: connections::limits(settings, dialect)?,
+            drain_limit: connections::drain_limit(settings, dialect)?,
             budget: settings.budget("server.buffer_memory")?,
             log_level: level("log.level")?
                 .or(level("logging.level.root")?)
@@ -176,10 +176,10 @@ fn address(settings: &Settings, key: &str) -> Result<Option<String>> {
     Ok(Some(text.into()))
 }
 
-fn main_port(settings: &Settings, is_java: bool) -> Result<u16> {
+fn main_port(settings: &Settings, dialect: Dialect) -> Result<u16> {
     const SERVER_PORT: &str = "server.port";
     let in_java = match settings.integer(SERVER_PORT, 0..=u16::MAX) {
-        given if is_java => given?,
+        given if dialect == Dialect::Java => given?,
         Ok(port) => port.filter(|&port| port > 0),
         // PubMatic's fork of Go ships it as a placeholder.
         Err(_) => {
@@ -187,6 +187,5 @@ fn main_port(settings: &Settings, is_java: bool) -> Result<u16> {
             None
         }
     };
-    let default = if is_java { 8080 } else { 2424 };
-    Ok(settings.integer("port", 0..=u16::MAX)?.or(in_java).unwrap_or(default))
+    Ok(settings.integer("port", 0..=u16::MAX)?.or(in_java).unwrap_or(dialect.main_port()))
 }

@@ -5,12 +5,13 @@ use std::os::unix::fs::FileTypeExt;
 use std::path::PathBuf;
 
 use writeonce::{Backends, Error, Result};
-use writeonce_cli::settings::{Entry, Rank, Settings, Source, Value, find_files, read_file};
+use writeonce_cli::settings::{Entry, Rank, Settings, Source, Value, read_file};
 use writeonce_spring::{Environment, ExtraFile, Launch, default_files, process_sources};
 
 use super::host::{
     has_keys_of_go, has_spring_keys, is_for_spring, is_java_host, names, own_sources,
 };
+use super::search::find_files;
 use super::store::URL;
 use super::{Config, guards, strays};
 use crate::backend::TYPE;
@@ -19,7 +20,7 @@ use crate::java::{PROGRAM, stores};
 
 /// What a process finds around it.
 #[derive(Default)]
-pub(crate) struct Surroundings {
+pub(crate) struct Host {
     /// The working directory. An empty path is that of this process.
     pub(crate) folder: PathBuf,
     /// Where Go looks for its file, in its order.
@@ -27,7 +28,7 @@ pub(crate) struct Surroundings {
     pub(crate) variables: Vec<(OsString, OsString)>,
 }
 
-impl Surroundings {
+impl Host {
     pub(crate) fn of_this_process() -> Self {
         let home = std::env::home_dir().map(|home| home.join(".prebid-cache"));
         let go_folders = [Some("/etc/prebid-cache".into()), home, Some(".".into())];
@@ -50,7 +51,7 @@ pub(super) struct Gathered {
 }
 
 impl Config {
-    pub(crate) fn load(flags: &Flags, around: &Surroundings, backends: &Backends) -> Result<Self> {
+    pub(crate) fn load(flags: &Flags, around: &Host, backends: &Backends) -> Result<Self> {
         let Gathered { settings, files, profiles, expects_spring_store } = gather(flags, around)?;
         let mut config = Self::read(&settings, backends)?;
         let names: Vec<_> = files.iter().map(|file| file.display().to_string()).collect();
@@ -75,7 +76,7 @@ impl Config {
     }
 }
 
-pub(super) fn gather(flags: &Flags, around: &Surroundings) -> Result<Gathered> {
+pub(super) fn gather(flags: &Flags, around: &Host) -> Result<Gathered> {
     let mut found = match &flags.config {
         Some(named) => vec![named.clone()],
         None => find_files(&around.go_folders, "config"),

@@ -4,6 +4,7 @@
 use writeonce::{Backends, Result};
 use writeonce_cli::settings::{Rank, Settings};
 
+use super::Dialect;
 use crate::backend::{self, Chosen, TYPE};
 use crate::java::stores;
 
@@ -14,7 +15,7 @@ pub(super) fn choose(
     settings: &Settings,
     backends: &Backends,
     warnings: &mut Vec<String>,
-) -> Result<(&'static str, Chosen, bool)> {
+) -> Result<(&'static str, Chosen, Dialect)> {
     let by_url = settings.backend(URL, backends)?;
     let has_type = settings.non_empty(TYPE)?.is_some();
     let by_spring = stores::section(settings)?;
@@ -50,7 +51,8 @@ pub(super) fn choose(
         // Reading them makes them known, so that a slip in one is noticed.
         stores::CHOOSING_KEYS.iter().for_each(|(_, key)| drop(settings.list(key)));
     }
-    Ok((name, chosen, stores::SECTIONS.contains(&&*section)))
+    let dialect = if stores::SECTIONS.contains(&&*section) { Dialect::Java } else { Dialect::Go };
+    Ok((name, chosen, dialect))
 }
 
 /// Of the `keys` that each choose a store, the first counts. It may override another, as a flag
@@ -67,9 +69,9 @@ fn refuse_rivals(settings: &Settings, keys: &[&str]) -> Result<()> {
     }
 }
 
-fn refuse_missing_type(settings: &Settings, is_java: bool) -> Result<()> {
+fn refuse_missing_type(settings: &Settings, has_spring_store: bool) -> Result<()> {
     for key in [TYPE, URL] {
-        if !is_java && settings.is_blank(key)? {
+        if !has_spring_store && settings.is_blank(key)? {
             return Err(settings.error(key, "is set but empty; give it a value, or leave it out"));
         }
     }

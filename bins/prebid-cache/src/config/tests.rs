@@ -15,7 +15,7 @@ fn settings_of(text: &str) -> Settings {
     let file = tempfile::Builder::new().suffix(".yaml").tempfile().unwrap();
     std::fs::write(&file, text).unwrap();
     let flags = crate::flags::Flags { config: Some(file.path().into()), ..Default::default() };
-    source::gather(&flags, &Surroundings::default()).unwrap().settings
+    source::gather(&flags, &Host::default()).unwrap().settings
 }
 
 fn config(text: &str) -> Config {

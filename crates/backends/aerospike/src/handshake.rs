@@ -4,17 +4,15 @@
 //! accepts a connection and then says nothing would stop that task for ever.
 
 use std::net::SocketAddr;
-use std::sync::Arc;
 use std::time::Duration;
 
 use aerospike::Host;
 use futures_util::future::join_all;
 use tokio::io;
-use tokio::net::{TcpStream, lookup_host};
+use tokio::net::lookup_host;
 use tokio::time::timeout;
-use tokio_rustls::TlsConnector;
 use tokio_rustls::rustls::ClientConfig;
-use tokio_rustls::rustls::pki_types::ServerName;
+use writeonce_client_tls::Dialer;
 
 use crate::cluster::LOOKUP_ALLOWANCE;
 
@@ -25,7 +23,7 @@ pub(crate) async fn answering(
     tls: ClientConfig,
     limit: Duration,
 ) -> Result<Vec<Host>, String> {
-    let tls = &TlsConnector::from(Arc::new(tls));
+    let tls = &Dialer::new(Some(tls));
     let tries =
         seeds.iter().map(|seed| try_seed(seed, lookup_host((&*seed.name, seed.port)), tls, limit));
     let (mut answering, mut failures) = (Vec::new(), Vec::new());
@@ -42,7 +40,7 @@ pub(crate) async fn answering(
 async fn try_seed(
     seed: &Host,
     lookup: impl Future<Output = io::Result<impl Iterator<Item = SocketAddr>>>,
-    tls: &TlsConnector,
+    tls: &Dialer,
     limit: Duration,
 ) -> Vec<Result<Host, String>> {
     let addresses = match timeout(LOOKUP_ALLOWANCE, lookup).await {
@@ -51,8 +49,10 @@ async fn try_seed(
         Err(_) => return vec![Err(format!("{seed}: no address within {LOOKUP_ALLOWANCE:?}"))],
     };
     let tries = addresses.map(|address| async move {
-        match timeout(limit, shake_hands(seed, address, tls)).await {
-            Ok(Ok(())) => {
+        match timeout(limit, tls.dial_as(address, seed.tls_name.as_deref().unwrap_or_default()))
+            .await
+        {
+            Ok(Ok(_)) => {
                 Ok(Host { name: address.ip().to_string(), port: address.port(), ..seed.clone() })
             }
             Ok(Err(why)) => Err(format!("{address}: {why}")),
@@ -62,14 +62,10 @@ async fn try_seed(
     join_all(tries).await
 }
 
-async fn shake_hands(seed: &Host, address: SocketAddr, tls: &TlsConnector) -> io::Result<()> {
-    let name = ServerName::try_from(seed.tls_name.clone().unwrap_or_default());
-    let socket = TcpStream::connect(address).await?;
-    tls.connect(name.map_err(io::Error::other)?, socket).await.map(drop)
-}
-
 #[cfg(test)]
 mod tests {
+    use std::sync::Arc;
+
     use tokio::net::TcpListener;
     use tokio_rustls::TlsAcceptor;
     use tokio_rustls::rustls::ServerConfig;
@@ -96,7 +92,7 @@ mod tests {
         let server = TlsAcceptor::from(Arc::new(server.unwrap()));
         let mut client = ClientTls::default();
         client.ca_file = Some(files.ca.clone());
-        let client = TlsConnector::from(Arc::new(client_config(&client).unwrap()));
+        let client = Dialer::new(Some(client_config(&client).unwrap()));
 
         let listen = async || TcpListener::bind(loopback(0)).await.unwrap();
         let (silent, live) = (listen().await, listen().await);

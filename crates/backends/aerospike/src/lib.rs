@@ -22,11 +22,11 @@ mod config;
 mod connect;
 mod error;
 mod handshake;
-mod link;
 mod namespace;
+mod permits;
 mod renewal;
+mod shared_client;
 mod store;
-mod turns;
 mod watchdog;
 
 pub use config::AerospikeConfig;

@@ -16,7 +16,7 @@ pub(crate) async fn run(current: &watch::Sender<Arc<Client>>, config: &Aerospike
     if config.tls.is_none() {
         return std::future::pending().await;
     }
-    let patience = config.connect_timeout.saturating_add(2 * PAUSE);
+    let time_limit = config.connect_timeout.saturating_add(2 * PAUSE);
     let (mut seen, mut since) = (Vec::new(), Instant::now());
     loop {
         sleep(PAUSE).await;
@@ -25,7 +25,7 @@ pub(crate) async fn run(current: &watch::Sender<Arc<Client>>, config: &Aerospike
         let counts: Vec<_> = nodes.iter().map(|n| (n.refresh_count(), n.failures())).collect();
         if counts != seen {
             (seen, since) = (counts, Instant::now());
-        } else if since.elapsed() > patience
+        } else if since.elapsed() > time_limit
             && let Ok(fresh) = cluster::open(config, nodes.iter().map(|n| n.host()).collect()).await
         {
             cluster::close(&current.send_replace(Arc::new(fresh))).await;

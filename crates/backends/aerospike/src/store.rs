@@ -12,7 +12,7 @@ use writeonce_core::{Capabilities, Entry, Error, Key, PutOutcome, Result, Store,
 
 use crate::config::millis;
 use crate::error::{classify, has_code};
-use crate::link::{Link, Turn};
+use crate::shared_client::{Permit, SharedClient};
 use crate::{AerospikeConfig, bin, cluster, namespace};
 
 /// Ten years. The server refuses more.
@@ -38,7 +38,7 @@ enum Reading {
 }
 
 struct Records {
-    link: Link,
+    shared: SharedClient,
     config: AerospikeConfig,
     read_as_blob: [Operation; 1],
 }
@@ -56,7 +56,7 @@ impl AerospikeStore {
     pub async fn connect(config: AerospikeConfig) -> Result<Self> {
         config.validate()?;
         let records = Records {
-            link: Link::open(&config).await?,
+            shared: SharedClient::open(&config).await?,
             read_as_blob: [bin::read_as_blob(&config.bin)],
             config,
         };
@@ -70,7 +70,7 @@ impl AerospikeStore {
                 writeonce_core::describe(&error)
             )),
         };
-        let client = records.link.client();
+        let client = records.shared.client();
         let largest = namespace::max_value_bytes(&client, config).await.map_err(located)?;
         let reading = records.probe().await.map_err(located)?;
 
@@ -87,10 +87,10 @@ impl AerospikeStore {
     }
 }
 
-fn policy(turn: &Turn, max_retries: usize) -> BasePolicy {
+fn policy(permit: &Permit, max_retries: usize) -> BasePolicy {
     BasePolicy {
-        total_timeout: millis(turn.time_left),
-        socket_timeout: millis(turn.time_left),
+        total_timeout: millis(permit.time_left),
+        socket_timeout: millis(permit.time_left),
         // The client adds one to it.
         max_retries: max_retries.min(u32::MAX as usize - 1),
         // Otherwise a namespace's `default-read-touch-ttl-pct` lets reads extend lives.
@@ -111,20 +111,20 @@ impl Records {
     }
 
     async fn read(&self, key: &aerospike::Key, reading: Reading) -> Result<Option<Bytes>> {
-        let turn = self.link.turn(key).await?;
-        let base_policy = policy(&turn, self.config.max_read_retries);
+        let permit = self.shared.permit(key).await?;
+        let base_policy = policy(&permit, self.config.max_read_retries);
         let call = async {
             match reading {
                 Reading::AsBlob => {
                     let policy = WritePolicy { base_policy, ..WritePolicy::default() };
-                    turn.client.operate(&policy, key, &self.read_as_blob).await
+                    permit.client.operate(&policy, key, &self.read_as_blob).await
                 }
                 Reading::Plain => {
-                    turn.client.get(&ReadPolicy { base_policy }, key, [&*self.config.bin]).await
+                    permit.client.get(&ReadPolicy { base_policy }, key, [&*self.config.bin]).await
                 }
             }
         };
-        match turn.watch(call).await {
+        match permit.watch(call).await {
             Ok(record) => bin::decode(record, &self.config.bin).map(Some),
             Err(why) if has_code(&why, ResultCode::KeyNotFoundError) => Ok(None),
             Err(why) => Err(classify(why)),
@@ -139,10 +139,10 @@ impl Records {
         ttl: Ttl,
         mode: WriteMode,
     ) -> Result<aerospike::Result<()>> {
-        let turn = self.link.turn(key).await?;
+        let permit = self.shared.permit(key).await?;
         let seconds = ttl.finite_at_most(MAX_TTL).as_secs();
         let policy = WritePolicy {
-            base_policy: policy(&turn, self.config.max_write_retries),
+            base_policy: policy(&permit, self.config.max_write_retries),
             expiration: seconds.map_or(Expiration::Never, Expiration::Seconds),
             record_exists_action: match mode {
                 WriteMode::Create => RecordExistsAction::CreateOnly,
@@ -151,7 +151,7 @@ impl Records {
             ..WritePolicy::default()
         };
         let bins = [Bin::new(&self.config.bin, value)];
-        Ok(turn.watch(turn.client.put(&policy, key, &bins)).await)
+        Ok(permit.watch(permit.client.put(&policy, key, &bins)).await)
     }
 
     /// Finds the way to read that works on this server. The expression leans on the server's not
@@ -183,9 +183,9 @@ impl Records {
     }
 
     async fn exists(&self, key: &aerospike::Key) -> Result<bool> {
-        let turn = self.link.turn(key).await?;
-        let policy = ReadPolicy { base_policy: policy(&turn, self.config.max_read_retries) };
-        turn.watch(turn.client.exists(&policy, key)).await.map_err(classify)
+        let permit = self.shared.permit(key).await?;
+        let policy = ReadPolicy { base_policy: policy(&permit, self.config.max_read_retries) };
+        permit.watch(permit.client.exists(&policy, key)).await.map_err(classify)
     }
 }
 
@@ -223,10 +223,10 @@ impl Store for AerospikeStore {
         if !self.records.exists(&key).await? {
             return Ok(false);
         }
-        let turn = self.records.link.turn(&key).await?;
+        let permit = self.records.shared.permit(&key).await?;
         // A second attempt would miss what the first removed.
-        let policy = WritePolicy { base_policy: policy(&turn, 0), ..WritePolicy::default() };
-        turn.watch(turn.client.delete(&policy, &key)).await.map_err(classify)
+        let policy = WritePolicy { base_policy: policy(&permit, 0), ..WritePolicy::default() };
+        permit.watch(permit.client.delete(&policy, &key)).await.map_err(classify)
     }
 
     fn capabilities(&self) -> Capabilities {

@@ -12,28 +12,28 @@ use tokio::sync::{mpsc, watch};
 use tokio::time::timeout;
 
 /// How often one connection to each node is tried when nothing is suspected.
-const PATROL_INTERVAL: Duration = Duration::from_millis(500);
+const CHECK_INTERVAL: Duration = Duration::from_millis(500);
 
 /// A connection that takes longer than this over a trivial question is closed.
-const QUESTION: AdminPolicy = AdminPolicy { timeout: 700 };
+const INFO_POLICY: AdminPolicy = AdminPolicy { timeout: 700 };
 
-/// Patrols until the sender of `suspicions` is dropped. Each has every idle connection tried.
+/// Checks the pools until the sender of `suspicions` is dropped. Each has every idle connection tried.
 pub(crate) async fn run(client: &watch::Sender<Arc<Client>>, mut suspicions: mpsc::Receiver<()>) {
     loop {
-        let suspected = match timeout(PATROL_INTERVAL, suspicions.recv()).await {
+        let suspected = match timeout(CHECK_INTERVAL, suspicions.recv()).await {
             Ok(None) => return,
             Ok(Some(())) => true,
             Err(_) => false,
         };
         let nodes = client.borrow().nodes();
-        join_all(nodes.iter().map(|node| patrol(node, suspected))).await;
+        join_all(nodes.iter().map(|node| check_pool(node, suspected))).await;
     }
 }
 
-async fn patrol(node: &Node, suspected: bool) {
+async fn check_pool(node: &Node, suspected: bool) {
     let idle = || node.pool_gauges().in_pool;
     // Each question takes a connection out of the pool, and returns it only if it answers.
-    let ask = || node.info(&QUESTION, &["node"]);
+    let ask = || node.info(&INFO_POLICY, &["node"]);
     if suspected || (idle() > 0 && ask().await.is_err()) {
         join_all((0..idle()).map(|_| ask())).await;
     }

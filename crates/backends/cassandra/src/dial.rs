@@ -18,7 +18,7 @@ pub(crate) struct Dialer {
     builder: SessionBuilder,
     datacenter: Option<String>,
     /// Enough to pass over every contact point in turn, and then the nodes that do not answer.
-    patience: Duration,
+    time_limit: Duration,
     /// Names the servers in messages.
     pub(crate) place: String,
 }
@@ -53,7 +53,7 @@ impl Dialer {
         Ok(Self {
             builder,
             datacenter: config.local_datacenter.clone(),
-            patience: (KEEPALIVE_INTERVAL + config.connect_timeout).saturating_mul(turns),
+            time_limit: (KEEPALIVE_INTERVAL + config.connect_timeout).saturating_mul(turns),
             place: format!("Cassandra at {}", hosts.join(", ")),
         })
     }
@@ -63,7 +63,7 @@ impl Dialer {
     }
 
     pub(crate) async fn open(&self) -> Result<Session> {
-        let session = self.patiently(Box::pin(self.builder.build())).await?;
+        let session = self.within_timeout(Box::pin(self.builder.build())).await?;
         let session = session
             .map_err(|why| Error::unavailable(format!("{}: {}", self.place, describe(&why))))?;
         self.find_datacenter(&session)?;
@@ -71,10 +71,10 @@ impl Dialer {
     }
 
     /// Limits a step that the driver itself would wait on for ever.
-    pub(crate) async fn patiently<T>(&self, step: impl Future<Output = T>) -> Result<T> {
+    pub(crate) async fn within_timeout<T>(&self, step: impl Future<Output = T>) -> Result<T> {
         let silent =
-            |_| Error::timeout(format!("{}: no answer in {:?}", self.place, self.patience));
-        tokio::time::timeout(self.patience, step).await.map_err(silent)
+            |_| Error::timeout(format!("{}: no answer in {:?}", self.place, self.time_limit));
+        tokio::time::timeout(self.time_limit, step).await.map_err(silent)
     }
 
     fn find_datacenter(&self, session: &Session) -> Result<()> {

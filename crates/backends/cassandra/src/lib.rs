@@ -33,8 +33,8 @@ mod consistency;
 mod dial;
 mod error;
 mod lifetime;
-mod link;
 mod listing;
+mod session;
 mod store;
 mod table;
 

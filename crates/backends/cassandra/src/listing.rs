@@ -8,7 +8,7 @@ use scylla::response::PagingState;
 use writeonce_core::{Cursor, Error, KeyPage, Result};
 
 use crate::cells;
-use crate::link::{Link, Resend};
+use crate::session::{Resend, SharedSession};
 use crate::table::Table;
 
 /// A range has 16 parts.
@@ -62,7 +62,7 @@ impl Range {
 }
 
 pub(crate) async fn page(
-    link: &Link,
+    session: &SharedSession,
     table: &Table,
     prefix: &str,
     cursor: Option<Cursor>,
@@ -70,7 +70,7 @@ pub(crate) async fn page(
     let cursor = cursor.unwrap_or_else(|| Range::ALL.cursor(&[]));
     let (range, state) =
         Range::at(&cursor).ok_or_else(|| Error::invalid_value("the cursor is another store's"))?;
-    let answer = link.send(Resend::Always, |session| async move {
+    let answer = session.send(Resend::Always, |session| async move {
         let at = match state {
             [] => PagingState::start(),
             _ => PagingState::new_from_raw_bytes(state),

@@ -12,7 +12,7 @@ use writeonce_core::{
 
 use crate::cells::{self, Cell};
 use crate::dial::Dialer;
-use crate::link::{Link, Resend};
+use crate::session::{Resend, SharedSession};
 use crate::table::Table;
 use crate::{CassandraConfig, lifetime, listing};
 
@@ -26,7 +26,7 @@ const PROBE_TTL: Ttl = Ttl::at_least(Duration::from_secs(1));
 pub struct CassandraStore(Arc<Inner>);
 
 struct Inner {
-    link: Link,
+    session: SharedSession,
     table: Table,
     capabilities: Capabilities,
     /// Random text that is no caller's key and no entry's value.
@@ -46,13 +46,13 @@ impl CassandraStore {
         let dialer = Dialer::new(&config)?;
         let session = dialer.open().await?;
         let table = Box::pin(Table::prepare(&session, &config, &dialer.place));
-        let table = dialer.patiently(table).await??;
+        let table = dialer.within_timeout(table).await??;
         let limits = Capabilities::default()
             .with_listing()
             .with_max_value_bytes(MAX_VALUE_BYTES)
             .with_max_ttl(lifetime::longest(SystemTime::now()));
         let store = Self(Arc::new(Inner {
-            link: Link::new(dialer, session),
+            session: SharedSession::new(dialer, session),
             capabilities: if table.takes_binary { limits } else { limits.text_only() },
             table,
             unused: Key::new(format!("writeonce:unused:{:032x}", fastrand::u128(..)))?,
@@ -69,8 +69,8 @@ impl CassandraStore {
         statement: &PreparedStatement,
         values: impl SerializeRow + Copy,
     ) -> Result<bool> {
-        let link = &self.0.link;
-        let answer = link.send(Resend::UnlessSilent, |session| async move {
+        let session = &self.0.session;
+        let answer = session.send(Resend::UnlessSilent, |session| async move {
             session.execute_unpaged(statement, values).await
         });
         let answer = answer.await?;
@@ -78,7 +78,7 @@ impl CassandraStore {
             // The first try may be the very reason why the condition fails.
             false if answer.resent => Err(Error::unavailable(format!(
                 "{}: the connection broke, and whether the write was made is unknown",
-                link.place()
+                session.place()
             ))),
             applied => Ok(applied),
         }
@@ -95,8 +95,8 @@ fn carried(key: &Key) -> Result<&str> {
 #[async_trait]
 impl Store for CassandraStore {
     async fn get(&self, key: &Key) -> Result<Option<Bytes>> {
-        let (key, Inner { link, table, .. }) = (carried(key)?, &*self.0);
-        let answer = link.send(Resend::Always, |session| async move {
+        let (key, Inner { session, table, .. }) = (carried(key)?, &*self.0);
+        let answer = session.send(Resend::Always, |session| async move {
             session.execute_unpaged(&table.read, (key,)).await
         });
         cells::value(answer.await?.reply)
@@ -137,14 +137,14 @@ impl Store for CassandraStore {
 
     /// Rows are in the order of their keys' hashes, so this reads the whole table's keys.
     async fn list(&self, prefix: &str, cursor: Option<Cursor>) -> Result<KeyPage> {
-        listing::page(&self.0.link, &self.0.table, prefix, cursor).await
+        listing::page(&self.0.session, &self.0.table, prefix, cursor).await
     }
 }
 
 impl fmt::Debug for CassandraStore {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("CassandraStore")
-            .field("servers", &self.0.link.place())
+            .field("servers", &self.0.session.place())
             .field("table", &self.0.table.name)
             .finish_non_exhaustive()
     }

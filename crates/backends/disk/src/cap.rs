@@ -6,8 +6,9 @@ use rustix::fs::OFlags;
 use writeonce_core::Result;
 
 use crate::DiskConfig;
-use crate::directory::{Directory, HOME};
+use crate::directory::Directory;
 use crate::engine::{Engine, failure};
+use crate::ownership::HOME;
 
 /// The last cap ends the name of an empty file, which takes no block and cannot be half written.
 /// The `1` is the version.

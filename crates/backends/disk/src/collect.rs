@@ -13,12 +13,12 @@ const COLLECT_BATCH: u32 = 1024;
 
 /// What a collection has done so far. One file that will not go must not keep all the others.
 #[derive(Default)]
-struct Haul {
+struct Progress {
     removed: Tally,
     first_failure: Option<Error>,
 }
 
-impl Haul {
+impl Progress {
     /// Tells whether all of them went.
     fn take(&mut self, engine: &Engine, victims: &[Found]) -> bool {
         let Err(error) = engine.discard_all(victims, &mut self.removed) else { return true };
@@ -31,19 +31,19 @@ impl DiskStore {
     pub(crate) async fn collect_by(&self, policy: GcPolicy) -> Result<Tally> {
         // A replaced file should go before its successor does. One that stays is reported below.
         self.write_job(|engine| Ok(engine.clear_leftovers().ok())).await?;
-        let mut haul = self.collect_old(policy.max_age.map(nanos)).await?;
+        let mut progress = self.collect_old(policy.max_age.map(nanos)).await?;
         if let Some(target) = policy.target_bytes {
-            haul = self.collect_down_to(target, haul).await?;
+            progress = self.collect_down_to(target, progress).await?;
         }
         let finish = |engine: &Engine| engine.clear_leftovers().and(engine.directory.sync());
         self.write_job(move |engine| finish(engine).map_err(failure)).await?;
-        haul.first_failure.map_or(Ok(haul.removed), Err)
+        progress.first_failure.map_or(Ok(progress.removed), Err)
     }
 
     /// Removes what has expired or has reached `max_age`.
-    async fn collect_old(&self, max_age: Option<u64>) -> Result<Haul> {
+    async fn collect_old(&self, max_age: Option<u64>) -> Result<Progress> {
         let (now, slots) = (self.engine().now(), self.engine().state.lock().index.slots());
-        let mut haul = Haul::default();
+        let mut progress = Progress::default();
         for first in (0..slots).step_by(COLLECT_BATCH as usize) {
             let job = self.write_job(move |engine| {
                 let state = engine.state.lock();
@@ -55,15 +55,15 @@ impl DiskStore {
                 });
                 let victims: Vec<_> = batch.collect();
                 drop(state);
-                haul.take(engine, &victims);
-                Ok(haul)
+                progress.take(engine, &victims);
+                Ok(progress)
             });
-            haul = job.await?;
+            progress = job.await?;
         }
-        Ok(haul)
+        Ok(progress)
     }
 
-    async fn collect_down_to(&self, target: u64, mut haul: Haul) -> Result<Haul> {
+    async fn collect_down_to(&self, target: u64, mut progress: Progress) -> Result<Progress> {
         // Writers that outrun the collection must not keep it going for ever.
         let artifacts = self.engine().state.lock().index.artifact_count();
         for _ in 0..artifacts.div_ceil(COLLECT_BATCH.into()) {
@@ -76,18 +76,18 @@ impl DiskStore {
                     let is_due = |victim: &Found| over && Some(victim.name.id) != stuck;
                     let victim = state.index.least_recent().filter(is_due);
                     drop(state);
-                    let Some(victim) = victim else { return Ok((haul, true)) };
-                    if !haul.take(engine, &[victim]) {
+                    let Some(victim) = victim else { return Ok((progress, true)) };
+                    if !progress.take(engine, &[victim]) {
                         stuck.get_or_insert(victim.name.id);
                     }
                 }
-                Ok((haul, false))
+                Ok((progress, false))
             });
             match job.await? {
                 (all, true) => return Ok(all),
-                (so_far, false) => haul = so_far,
+                (so_far, false) => progress = so_far,
             }
         }
-        Ok(haul)
+        Ok(progress)
     }
 }

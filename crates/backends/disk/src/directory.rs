@@ -11,10 +11,8 @@ use rustix::io::Errno;
 use writeonce_core::Result;
 
 use crate::DiskConfig;
-use crate::ownership::{refusal, take_root};
+use crate::ownership::{HOME, refusal, take_root};
 
-/// The format's version is a directory's name, which no damage to a file can change.
-pub(crate) const HOME: &str = "writeonce-disk-v1";
 pub(crate) const INDEX: &str = "writeonce-disk-v1/index";
 pub(crate) const NEXT_INDEX: &str = "writeonce-disk-v1/index.new";
 pub(crate) const SHARDS: usize = 256;

@@ -3,13 +3,12 @@
 //! Locks are taken in this order: the gate, keys, the clearing of leftovers, one file, the state.
 //! Only the last is ever taken by a task of the runtime, and it is never held across I/O.
 
-use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
-use parking_lot::{Mutex, MutexGuard, RwLock, RwLockReadGuard};
+use parking_lot::{Mutex, MutexGuard, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use rustix::io::Errno;
 use rustix::process::{Resource, getrlimit};
 use tokio::sync::Semaphore;
@@ -19,11 +18,9 @@ use crate::DiskConfig;
 use crate::buffers::Buffers;
 use crate::directory::{Directory, Name, SHARDS};
 use crate::format::nanos;
-use crate::hot::Hot;
-use crate::index::{Digest, Index, Salt};
-use crate::leftovers::Leftover;
-use crate::retire::Pin;
-use crate::space::{Parked, Space};
+use crate::hot::HotCache;
+use crate::index::{Digest, Salt};
+use crate::state::State;
 
 const STRIPES: usize = 256;
 /// New files go to one directory for this long, which keeps its blocks in the processor's cache.
@@ -31,47 +28,12 @@ const FILES_PER_TURN: u64 = 1024;
 /// A small store uses few directories, because each takes a block of its cap.
 const BYTES_PER_SHARD: u64 = 64 << 20;
 
-pub(crate) struct State {
-    pub(crate) index: Index,
-    pub(crate) space: Space,
-    /// Uploads that are waiting for their next piece, by file id.
-    pub(crate) parked: HashMap<u64, Parked>,
-    /// Files whose readers hold no descriptor, by id.
-    pub(crate) pins: HashMap<u64, Pin>,
-    pub(crate) leftovers: Vec<Leftover>,
-    pub(crate) evictions: u64,
-    pub(crate) expirations: u64,
-    /// The files that a start would have to open, because the index on disk lacks them.
-    pub(crate) unindexed: u64,
-    /// Whether the index on disk is behind in any way, if only in the order of use.
-    pub(crate) changed: bool,
-    /// Whether a file that should be gone may still be there, for the next start to find.
-    pub(crate) untidy: bool,
-}
-
-impl State {
-    pub(crate) fn new(space: Space) -> Self {
-        Self {
-            index: Index::default(),
-            space,
-            parked: HashMap::new(),
-            pins: HashMap::new(),
-            leftovers: Vec::new(),
-            evictions: 0,
-            expirations: 0,
-            unindexed: 0,
-            changed: false,
-            untidy: false,
-        }
-    }
-}
-
 pub(crate) struct Engine {
     pub(crate) directory: Directory,
     pub(crate) salt: Salt,
     pub(crate) state: Mutex<State>,
     pub(crate) buffers: Buffers,
-    pub(crate) hot: Hot,
+    pub(crate) hot: HotCache,
     /// The descriptors that readers may keep.
     pub(crate) descriptors: Arc<Semaphore>,
     /// Held while the index on disk is being written or removed.
@@ -104,7 +66,7 @@ impl Engine {
             salt,
             state: Mutex::new(state),
             buffers: Buffers::default(),
-            hot: Hot::new(config.memory_bytes),
+            hot: HotCache::new(config.memory_bytes),
             descriptors: Arc::new(Semaphore::new((open_files / 4).min(1024) as usize)),
             saving: Mutex::new(()),
             saved_at: AtomicU64::new(nanos(config.clock.now())),
@@ -148,6 +110,12 @@ impl Engine {
         self.check_open().map(|()| inside)
     }
 
+    /// Waits for the changes under way, and refuses later ones. `None` if that was done before.
+    pub(crate) fn shut(&self) -> Option<RwLockWriteGuard<'_, ()>> {
+        let alone = self.gate.write();
+        (!self.closed.swap(true, Ordering::SeqCst)).then_some(alone)
+    }
+
     /// Makes this thread the only one that may give these keys a new meaning.
     pub(crate) fn lock_keys(&self, digests: &[Digest]) -> Vec<MutexGuard<'_, ()>> {
         let mut stripes: Vec<_> = digests.iter().map(|it| it.0[0] as usize % STRIPES).collect();
@@ -170,20 +138,6 @@ impl Engine {
         usage.evictions = state.evictions;
         usage.expirations = state.expirations;
         usage
-    }
-
-    /// Waits for the changes under way, saves the index and lets go of the directory.
-    pub(crate) fn close(&self) -> Result<()> {
-        let _alone = self.gate.write();
-        if self.closed.swap(true, Ordering::SeqCst) {
-            return Ok(());
-        }
-        let uploads: Vec<_> = self.state.lock().parked.keys().copied().collect();
-        uploads.into_iter().for_each(|id| drop(self.resume(id)));
-        // What stays keeps the seal off the index, so the next start finds it.
-        let _ = self.clear_leftovers();
-        let saved = self.directory.sync().and_then(|()| self.save_sealed_index());
-        self.directory.root.unlock().and(saved).map_err(failure)
     }
 }
 

@@ -158,7 +158,7 @@ impl Footer {
         (self.summary.tail_len as usize).checked_sub(self.metadata_len)
     }
 
-    pub(crate) fn vouches_for(&self, id: u64, metadata: &[u8]) -> bool {
+    pub(crate) fn matches(&self, id: u64, metadata: &[u8]) -> bool {
         checksum(id, metadata) == self.metadata_checksum
     }
 }

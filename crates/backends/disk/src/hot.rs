@@ -38,9 +38,9 @@ impl Weighter<u64, Entry> for BySize {
 }
 
 /// By the id of the file.
-pub(crate) struct Hot(Cache<u64, Entry, BySize>);
+pub(crate) struct HotCache(Cache<u64, Entry, BySize>);
 
-impl Hot {
+impl HotCache {
     pub(crate) fn new(max_bytes: u64) -> Self {
         Self(Cache::with_weighter((max_bytes / USUAL_BYTES) as usize + 1, max_bytes, BySize))
     }

@@ -4,25 +4,8 @@
 
 use std::io;
 
-use crate::directory::Name;
 use crate::engine::Engine;
-use crate::index::Found;
-
-#[derive(Clone, Copy)]
-pub(crate) enum Leftover {
-    /// A file that is not in the index and that a start would delete, and its room.
-    Stray(Name, u64),
-    /// The same with a whole footer, so that a start would take it for an artifact.
-    Unpublished(Name, u64),
-    /// An artifact whose file still claims a key that a later one took.
-    Displaced(Found),
-}
-
-impl Leftover {
-    fn claims_keys(&self) -> bool {
-        !matches!(self, Self::Stray(..))
-    }
-}
+use crate::state::Leftover;
 
 impl Engine {
     /// Deletes a file that is not in the index, and gives back its room.
@@ -38,7 +21,7 @@ impl Engine {
     }
 
     /// The same for those that could have a key again after a restart.
-    pub(crate) fn clear_claimants(&self) -> io::Result<()> {
+    pub(crate) fn clear_those_with_keys(&self) -> io::Result<()> {
         self.clear_those(Leftover::claims_keys)
     }
 

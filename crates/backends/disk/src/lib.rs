@@ -23,12 +23,16 @@
 //! truth: every change is made in them before it is acknowledged. The index is in memory. Its copy
 //! on disk only spares a start from opening every file, so it may be stale, damaged or absent.
 
+mod artifacts;
+mod batcher;
 mod buffers;
 mod cap;
+mod checkpoint;
+mod claim;
 mod collect;
+mod commit;
 mod config;
 mod connect;
-mod convoy;
 mod directory;
 mod engine;
 mod format;
@@ -37,17 +41,20 @@ mod format;
 pub mod fuzz;
 mod hot;
 mod index;
-mod janitor;
 mod leftovers;
 mod lookup;
+mod maintenance;
 mod ownership;
+mod pins;
 mod reader;
 mod reading;
 mod recovery;
+mod remove;
 mod retire;
 mod sample;
 mod snapshot;
 mod space;
+mod state;
 mod store;
 mod upload;
 mod values;

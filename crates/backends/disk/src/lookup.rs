@@ -2,22 +2,20 @@
 
 use std::fs::File;
 use std::io;
-use std::os::unix::fs::FileExt;
 use std::time::Duration;
 
 use bytes::Bytes;
-use writeonce_core::artifact::{ArtifactInfo, MAX_KEY_BYTES, MAX_KEYS};
+use writeonce_core::artifact::ArtifactInfo;
 use writeonce_core::{Key, Result};
 
 use crate::engine::{Engine, failure};
-use crate::format::{BLOCK, FOOTER, Footer, Label, block_is_sound, body_len};
+use crate::format::{BLOCK, Label, block_is_sound, body_len};
 use crate::index::Found;
 use crate::reading::{Wait, damage, is_damage};
 use crate::retire::Cause;
 
 /// Data up to this size is read with the tail, in one call, and its reader holds no file.
 pub(crate) const SMALL: u64 = 64 << 10;
-const MAX_LABEL: usize = MAX_KEYS * (MAX_KEY_BYTES + 10) + FOOTER;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Purpose {
@@ -70,7 +68,7 @@ impl Engine {
         let label = label.ok_or_else(damage)?;
         let metadata = body..body + label.footer.metadata_len;
         let sound = label.live_keys().any(|(_, live)| live == key.as_bytes())
-            && label.footer.vouches_for(id, &bytes[metadata.clone()])
+            && label.footer.matches(id, &bytes[metadata.clone()])
             && (body == 0 || block_is_sound(id, 0, &bytes[..body]));
         if !sound {
             return Err(damage());
@@ -120,20 +118,5 @@ impl Engine {
         let path = found.name.path();
         tracing::warn!(file = ?path.get(), %error, "the disk store drops a damaged artifact");
         self.discard(found, Cause::Other).map(drop).map_err(failure)
-    }
-}
-
-/// Reads enough of a file's end to hold its [`Label`], whatever a damaged footer claims.
-pub(crate) fn read_label(file: &File, file_len: u64) -> io::Result<Vec<u8>> {
-    let read_end = |len: usize| {
-        let mut end = vec![0; file_len.min(len as u64) as usize];
-        let offset = file_len - end.len() as u64;
-        file.read_exact_at(&mut end, offset).map(|()| end)
-    };
-    let end = read_end(512)?;
-    match Footer::decode(&end).and_then(|footer| footer.label_len()) {
-        Some(len) if len <= end.len() => Ok(end),
-        Some(len) if len <= MAX_LABEL => read_end(len),
-        _ => Err(damage()),
     }
 }

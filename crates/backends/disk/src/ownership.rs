@@ -8,18 +8,18 @@ use std::time::{Duration, Instant};
 use writeonce_core::config::redact;
 use writeonce_core::{Error, Result};
 
-use crate::directory::HOME;
-
+/// The format's version is a directory's name, which no damage to a file can change.
+pub(crate) const HOME: &str = "writeonce-disk-v1";
 const HOME_STEM: &str = "writeonce-disk-v";
 /// A process that was just killed may hold its lock for a moment more.
-const LOCK_PATIENCE: Duration = Duration::from_secs(1);
+const LOCK_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Opens and locks a directory that is missing, empty or a store of this version.
 pub(crate) fn take_root(path: &Path, fsync: bool) -> Result<File> {
     let unusable = |why: io::Error| refusal(path, why);
     make_root(path, fsync).map_err(unusable)?;
     let root = File::open(path).map_err(unusable)?;
-    let deadline = Instant::now() + LOCK_PATIENCE;
+    let deadline = Instant::now() + LOCK_TIMEOUT;
     while let Err(why) = root.try_lock() {
         match why {
             TryLockError::Error(why) => return Err(unusable(why)),

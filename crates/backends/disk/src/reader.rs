@@ -5,7 +5,6 @@ use std::io;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use tokio::sync::OwnedSemaphorePermit;
 use writeonce_core::artifact::{Artifact, ArtifactInfo, ArtifactReader, admission};
 use writeonce_core::{Error, Key, Result, async_trait};
 
@@ -13,8 +12,8 @@ use crate::DiskStore;
 use crate::engine::{Engine, failure};
 use crate::format::{BLOCK, CHECKSUM, block_is_sound, body_len};
 use crate::index::Found;
-use crate::janitor::Chore;
 use crate::lookup::{Data, Loaded, Purpose, SMALL};
+use crate::maintenance::{Descriptor, Task};
 use crate::reading::{Wait, damage, is_damage};
 
 /// The last close of a deleted file frees its blocks, which for a larger one takes too long for a
@@ -105,8 +104,6 @@ impl ArtifactReader for WholeReader {
     }
 }
 
-pub(crate) type Descriptor = (File, OwnedSemaphorePermit);
-
 /// A file that stays readable whatever happens to its keys: by a descriptor, or else by a pin.
 struct Source {
     store: DiskStore,
@@ -156,8 +153,8 @@ impl Drop for Source {
     fn drop(&mut self) {
         match self.file.take() {
             Some(_) if self.found.summary.size <= QUICK_TO_FREE => {}
-            Some(file) => self.store.leave(Chore::Close(file)),
-            None => self.store.leave(Chore::Unpin(self.found)),
+            Some(file) => self.store.defer(Task::Close(file)),
+            None => self.store.defer(Task::Unpin(self.found)),
         }
     }
 }

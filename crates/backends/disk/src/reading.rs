@@ -6,8 +6,12 @@ use std::os::unix::fs::FileExt;
 
 use rustix::fs::OFlags;
 use rustix::io::Errno;
+use writeonce_core::artifact::{MAX_KEY_BYTES, MAX_KEYS};
 
 use crate::directory::{Directory, Name};
+use crate::format::{FOOTER, Footer};
+
+const MAX_LABEL: usize = MAX_KEYS * (MAX_KEY_BYTES + 10) + FOOTER;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Wait {
@@ -30,6 +34,21 @@ impl Wait {
             Self::Never => cached::fill(file, buffer, offset),
             Self::Allowed => file.read_exact_at(buffer, offset),
         }
+    }
+}
+
+/// Reads enough of a file's end to hold its label, whatever a damaged footer claims.
+pub(crate) fn read_label(file: &File, file_len: u64) -> io::Result<Vec<u8>> {
+    let read_end = |len: usize| {
+        let mut end = vec![0; file_len.min(len as u64) as usize];
+        let offset = file_len - end.len() as u64;
+        file.read_exact_at(&mut end, offset).map(|()| end)
+    };
+    let end = read_end(512)?;
+    match Footer::decode(&end).and_then(|footer| footer.label_len()) {
+        Some(len) if len <= end.len() => Ok(end),
+        Some(len) if len <= MAX_LABEL => read_end(len),
+        _ => Err(damage()),
     }
 }
 

@@ -8,14 +8,14 @@ use writeonce_core::{Error, Result, describe};
 
 use crate::DiskConfig;
 use crate::directory::{Directory, INDEX, NEXT_INDEX, Name, SHARDS};
-use crate::engine::{Engine, State, random};
+use crate::engine::{Engine, random};
 use crate::format::{Label, Summary};
 use crate::index::{Digest, Found, Salt};
-use crate::lookup::read_label;
 use crate::ownership::refusal;
-use crate::reading::{Wait, damage, is_damage};
+use crate::reading::{Wait, damage, is_damage, read_label};
 use crate::snapshot::Saved;
 use crate::space::Space;
+use crate::state::State;
 
 /// Reading directories and footers that are not cached is mostly waiting.
 const THREADS: usize = 8;

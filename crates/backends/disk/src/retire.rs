@@ -12,9 +12,7 @@ use crate::directory::Name;
 use crate::engine::{Engine, failure};
 use crate::format::{Label, STRUCK};
 use crate::index::{Digest, Found};
-use crate::leftovers::Leftover;
-use crate::lookup::read_label;
-use crate::reading::{damage, is_damage};
+use crate::reading::{damage, is_damage, read_label};
 
 /// Why an artifact goes, if it has not expired.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -23,31 +21,7 @@ pub(crate) enum Cause {
     Other,
 }
 
-/// Keeps a file for readers that hold no descriptor, and open it anew for each block.
-pub(crate) struct Pin {
-    readers: usize,
-    pub(crate) name: Name,
-}
-
 impl Engine {
-    pub(crate) fn remove(&self, digest: Digest) -> Result<bool> {
-        let _key = self.lock_keys(&[digest]);
-        // A leftover may claim this key, and would have it again after a restart.
-        self.clear_claimants().map_err(failure)?;
-        let now = self.now();
-        let found = self.state.lock().index.find(digest);
-        let was_there = match found {
-            Some(found) => {
-                self.reconcile(&found, Some(digest)).map_err(failure)?
-                    && !found.summary.is_expired(now)
-            }
-            None => false,
-        };
-        // Also for an absent key, whose eviction may not have reached the device.
-        self.directory.sync().map_err(failure)?;
-        Ok(was_there)
-    }
-
     /// Makes a file claim only the keys that the index gives it, less `removed`. With no key left
     /// it is deleted. Tells whether the artifact was still there.
     pub(crate) fn reconcile(&self, found: &Found, removed: Option<Digest>) -> io::Result<bool> {
@@ -153,26 +127,5 @@ impl Engine {
             state.evictions += count.keys;
         }
         Ok(count)
-    }
-
-    /// The caller holds the file's lock.
-    pub(crate) fn pin(&self, name: Name) {
-        self.state.lock().pins.entry(name.id).or_insert(Pin { readers: 0, name }).readers += 1;
-    }
-
-    pub(crate) fn unpin(&self, found: &Found) {
-        let id = found.name.id;
-        let _file = self.lock_file(id);
-        let mut state = self.state.lock();
-        let Some(pin) = state.pins.get_mut(&id) else { return };
-        pin.readers -= 1;
-        if pin.readers == 0
-            && let Some(Pin { name, .. }) = state.pins.remove(&id)
-            && name.struck == Name::ORPHAN
-        {
-            let bytes = state.space.charge(found.summary.file_len());
-            drop(state);
-            self.delete_stray(Leftover::Stray(name, bytes));
-        }
     }
 }

@@ -3,8 +3,7 @@
 use crate::engine::Engine;
 use crate::format::Label;
 use crate::index::Found;
-use crate::lookup::read_label;
-use crate::reading::Wait;
+use crate::reading::{Wait, read_label};
 
 /// Each costs a read at the start.
 const SAMPLES: u32 = 32;

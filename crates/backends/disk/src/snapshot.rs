@@ -4,20 +4,18 @@
 //! can be written while the store changes, and any sound part of it is of use.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read, Write};
-use std::sync::atomic::Ordering;
+use std::io::{self, BufReader, Read};
 
 use bytes::{Buf, BufMut};
-use rustix::fs::{OFlags, renameat};
+use rustix::fs::OFlags;
 
-use crate::directory::{Directory, INDEX, NEXT_INDEX, Name};
-use crate::engine::Engine;
+use crate::directory::{Directory, INDEX, Name};
 use crate::format::{Summary, checksum};
 use crate::index::{Digest, Index, Salt};
 
-const MAGIC: [u8; 8] = *b"woindex1";
-const HEADER: usize = 24;
-const FRAME_HEADER: usize = 12;
+pub(crate) const MAGIC: [u8; 8] = *b"woindex1";
+pub(crate) const HEADER: usize = 24;
+pub(crate) const FRAME_HEADER: usize = 12;
 const RECORD: usize = 20 + Summary::LEN;
 const DIGEST: usize = 16;
 /// A frame ends with the first record that takes it past this.
@@ -30,13 +28,13 @@ pub(crate) fn len(artifacts: u64, keys: u64) -> u64 {
     HEADER as u64 + records + (records / FRAME as u64 + 2) * FRAME_HEADER as u64 + SEAL
 }
 
-fn frame_checksum(Salt([low, high]): Salt, number: u64, records: &[u8]) -> u64 {
+pub(crate) fn frame_checksum(Salt([low, high]): Salt, number: u64, records: &[u8]) -> u64 {
     let seed = checksum(low, &high.to_le_bytes());
     checksum(seed.wrapping_add(number), records)
 }
 
 /// Changes when a file is added, renamed or deleted, also behind the store's back.
-fn fingerprint(directory: &Directory) -> [u8; SEAL as usize] {
+pub(crate) fn fingerprint(directory: &Directory) -> [u8; SEAL as usize] {
     let mut times = Vec::new();
     for shard in 0..=u8::MAX {
         if let Some(stat) = directory.stat_shard(shard) {
@@ -49,7 +47,7 @@ fn fingerprint(directory: &Directory) -> [u8; SEAL as usize] {
 }
 
 /// Encodes about a frame of records, from the slot `next` on.
-fn encode_frame(index: &Index, next: &mut u32, out: &mut Vec<u8>) {
+pub(crate) fn encode_frame(index: &Index, next: &mut u32, out: &mut Vec<u8>) {
     while *next < index.slots() && out.len() < FRAME + FRAME_HEADER {
         if let Some(found) = index.at(*next) {
             out.put_u64_le(found.name.id);
@@ -60,78 +58,6 @@ fn encode_frame(index: &Index, next: &mut u32, out: &mut Vec<u8>) {
             index.keys_of(&found).flat_map(|digest| digest.0).for_each(|half| out.put_u64_le(half));
         }
         *next += 1;
-    }
-}
-
-impl Engine {
-    /// Saves the index while the store goes on working.
-    pub(crate) fn save_index(&self) -> io::Result<()> {
-        self.save(false)
-    }
-
-    /// Saves the index of a store at rest, with a seal that spares the next start any listing.
-    pub(crate) fn save_sealed_index(&self) -> io::Result<()> {
-        let state = self.state.lock();
-        let tidy = !state.untidy && state.pins.values().all(|pin| pin.name.struck != Name::ORPHAN);
-        drop(state);
-        self.save(tidy)
-    }
-
-    fn save(&self, sealed: bool) -> io::Result<()> {
-        if self.directory.read_only {
-            return Ok(());
-        }
-        let _alone = self.saving.lock();
-        self.saved_at.store(self.now(), Ordering::Relaxed);
-        let mut state = self.state.lock();
-        let (room, unindexed) = (state.index_len(), std::mem::take(&mut state.unindexed));
-        (state.space.next_index, state.changed) = (room, false);
-        drop(state);
-
-        let written = self.write_index(room, sealed);
-        if written.is_err() {
-            // The next start removes it otherwise.
-            let _ = self.directory.unlink(NEXT_INDEX);
-        }
-        let mut state = self.state.lock();
-        state.space.next_index = 0;
-        match written {
-            Ok(_) => state.space.index = room,
-            Err(_) => (state.unindexed, state.changed) = (state.unindexed + unindexed, true),
-        }
-        written
-    }
-
-    fn write_index(&self, room: u64, sealed: bool) -> io::Result<()> {
-        let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::TRUNC;
-        let mut file = self.directory.open(NEXT_INDEX, flags)?;
-        let mut out = MAGIC.to_vec();
-        self.salt.0.iter().for_each(|&half| out.put_u64_le(half));
-        file.write_all(&out)?;
-        let (mut next, mut written) = (0, HEADER as u64);
-        for number in 0.. {
-            out.clear();
-            out.resize(FRAME_HEADER, 0);
-            encode_frame(&self.state.lock().index, &mut next, &mut out);
-            written += out.len() as u64;
-            let (mut header, records) = out.split_at_mut(FRAME_HEADER);
-            let is_last = records.is_empty();
-            header.put_u32_le(records.len() as u32);
-            header.put_u64_le(frame_checksum(self.salt, number, records));
-            // What was added meanwhile has no room here, and a start finds it in the listing.
-            if written > room {
-                break;
-            }
-            file.write_all(&out)?;
-            if is_last {
-                if sealed {
-                    file.write_all(&fingerprint(&self.directory))?;
-                }
-                break;
-            }
-        }
-        self.directory.sync_file(&file)?;
-        Ok(renameat(&self.directory.root, NEXT_INDEX, &self.directory.root, INDEX)?)
     }
 }
 

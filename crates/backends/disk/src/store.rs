@@ -3,15 +3,11 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-use writeonce_core::artifact::{
-    Artifact, ArtifactInfo, ArtifactStore, ArtifactWriter, GcPolicy, Tally,
-};
-use writeonce_core::{Error, Key, Result, Usage, async_trait};
+use writeonce_core::{Error, Result};
 
-use crate::convoy::Convoy;
+use crate::batcher::WriteBatcher;
 use crate::engine::{Engine, failure};
-use crate::janitor::{Chore, Janitor};
-use crate::writer::Writer;
+use crate::maintenance::{Maintenance, Task};
 use crate::{DiskConfig, recovery};
 
 /// Reads and writes each have this many blocking threads, so that neither can starve the other.
@@ -26,10 +22,10 @@ pub struct DiskStore(Arc<Shared>);
 
 struct Shared {
     engine: Arc<Engine>,
-    janitor: Janitor,
+    maintenance: Maintenance,
     reads: Arc<Semaphore>,
     writes: Arc<Semaphore>,
-    convoy: Convoy,
+    batcher: WriteBatcher,
     dir: PathBuf,
 }
 
@@ -68,14 +64,14 @@ impl DiskStore {
     ) -> Result<Self> {
         blocking(move || {
             let engine = Arc::new(recovery::start(&config, check)?);
-            let janitor = Janitor::start(engine.clone()).map_err(failure)?;
+            let maintenance = Maintenance::start(engine.clone()).map_err(failure)?;
             let [reads, writes] = [THREADS; 2].map(|threads| Arc::new(Semaphore::new(threads)));
             Ok(Self(Arc::new(Shared {
                 engine,
-                janitor,
+                maintenance,
                 reads,
                 writes,
-                convoy: Convoy::default(),
+                batcher: WriteBatcher::default(),
                 dir: config.dir,
             })))
         })
@@ -96,8 +92,8 @@ impl DiskStore {
         &self.0.engine
     }
 
-    pub(crate) fn leave(&self, chore: Chore) {
-        self.0.janitor.leave(chore);
+    pub(crate) fn defer(&self, task: Task) {
+        self.0.maintenance.defer(task);
     }
 
     pub(crate) async fn read_job<T: Send + 'static>(
@@ -119,8 +115,8 @@ impl DiskStore {
         self.0.writes.clone().acquire_owned().await.map_err(Error::unavailable)
     }
 
-    pub(crate) fn convoy(&self) -> &Convoy {
-        &self.0.convoy
+    pub(crate) fn batcher(&self) -> &WriteBatcher {
+        &self.0.batcher
     }
 
     /// A job runs to its end or not at all, whenever its caller gives up.
@@ -137,51 +133,6 @@ impl DiskStore {
             job(store.engine())
         })
         .await
-    }
-}
-
-#[async_trait]
-impl ArtifactStore for DiskStore {
-    async fn begin(&self, size: Option<u64>) -> Result<Box<dyn ArtifactWriter>> {
-        self.engine().check_open()?;
-        self.engine().check_writable()?;
-        Ok(Box::new(Writer::begin(self.clone(), size)?))
-    }
-
-    async fn open(&self, key: &Key) -> Result<Option<Artifact>> {
-        self.open_artifact(key).await
-    }
-
-    async fn inspect(&self, key: &Key) -> Result<Option<ArtifactInfo>> {
-        self.inspect_artifact(key).await
-    }
-
-    async fn remove(&self, key: &Key) -> Result<bool> {
-        let digest = self.engine().salt.digest(key.as_bytes());
-        self.write_job(move |engine| engine.remove(digest)).await
-    }
-
-    async fn tally(&self) -> Result<Tally> {
-        self.engine().check_open()?;
-        let now = self.engine().now();
-        Ok(self.engine().state.lock().index.tally(now))
-    }
-
-    async fn collect(&self, policy: GcPolicy) -> Result<Tally> {
-        self.collect_by(policy).await
-    }
-
-    async fn ready(&self) -> Result<()> {
-        self.engine().check_open()?;
-        self.read_job(|engine| engine.directory.check_health().map_err(Error::unavailable)).await
-    }
-
-    async fn occupancy(&self) -> Result<Option<Usage>> {
-        Ok(Some(self.engine().usage()))
-    }
-
-    async fn close(&self) -> Result<()> {
-        DiskStore::close(self).await
     }
 }
 

@@ -12,12 +12,12 @@ use rustix::fs::OFlags;
 use writeonce_core::artifact::Commit;
 use writeonce_core::{Error, Key, PutOutcome, Result, WriteMode};
 
+use crate::claim::Claim;
 use crate::engine::{Engine, failure};
 use crate::format::{BLOCK, Summary, block_checksum, body_len, encode_label, tail_len};
 use crate::index::{Digest, Found};
-use crate::leftovers::Leftover;
 use crate::lookup::Purpose;
-use crate::space::Claim;
+use crate::state::Leftover;
 
 /// Data on its way to an upload's file.
 pub(crate) struct Batch {
@@ -80,7 +80,7 @@ impl Engine {
         let mut file = self.open_upload(&mut claim).map_err(failure)?;
         claim.grow(batch.end(), body_len(batch.end()), 1)?;
         batch.write(&mut file, id, &[]).map_err(failure)?;
-        claim.park();
+        claim.suspend();
         Ok(id)
     }
 

@@ -6,7 +6,7 @@ use writeonce_core::{Error, PutOutcome, Result, async_trait};
 
 use crate::DiskStore;
 use crate::format::{BLOCK, FOOTER, body_len};
-use crate::janitor::Chore;
+use crate::maintenance::Task;
 use crate::upload::Batch;
 
 /// Less than this stays in memory until the commit.
@@ -19,15 +19,15 @@ const LOOSE_PIECES: usize = 8;
 const SMALL_PIECE: usize = 16 << 10;
 
 /// An upload's file. Dropping it has the file deleted, unless that is an artifact by then.
-struct Spool {
+struct UploadFile {
     store: DiskStore,
     id: u64,
 }
 
-impl Drop for Spool {
+impl Drop for UploadFile {
     fn drop(&mut self) {
-        if self.store.engine().state.lock().parked.contains_key(&self.id) {
-            self.store.leave(Chore::Abandon(self.id));
+        if self.store.engine().state.lock().idle_uploads.contains_key(&self.id) {
+            self.store.defer(Task::Abandon(self.id));
         }
     }
 }
@@ -37,7 +37,7 @@ pub(crate) struct Writer {
     declared: Option<u64>,
     received: u64,
     spooled: u64,
-    spool: Option<Spool>,
+    file: Option<UploadFile>,
     pieces: Vec<Bytes>,
     /// Small pieces that follow `pieces`.
     copied: BytesMut,
@@ -61,7 +61,7 @@ impl Writer {
             declared,
             received: 0,
             spooled: 0,
-            spool: None,
+            file: None,
             pieces,
             copied,
             broken: false,
@@ -82,7 +82,7 @@ impl Writer {
     }
 
     /// Takes all the data that is in memory but its last `keep` bytes.
-    fn take_batch(&mut self, mut keep: usize) -> (Batch, Option<Spool>) {
+    fn take_batch(&mut self, mut keep: usize) -> (Batch, Option<UploadFile>) {
         self.end_copying();
         let mut pieces = std::mem::take(&mut self.pieces);
         let offset = std::mem::replace(&mut self.spooled, self.received - keep as u64);
@@ -95,8 +95,8 @@ impl Writer {
             pieces.extend((!last.is_empty()).then_some(last));
         }
         self.pieces.reverse();
-        let spool = self.spool.take();
-        (Batch { id: spool.as_ref().map(|spool| spool.id), offset, pieces }, spool)
+        let file = self.file.take();
+        (Batch { id: file.as_ref().map(|file| file.id), offset, pieces }, file)
     }
 }
 
@@ -110,11 +110,11 @@ impl ArtifactWriter for Writer {
         self.check_unbroken()?;
         self.received += piece.len() as u64;
         if self.declared.is_some_and(|size| self.received > size) {
-            self.spool = None;
+            self.file = None;
             return Err(wrong_size());
         }
-        if let Some(spool) = &self.spool {
-            self.store.engine().note_progress(spool.id);
+        if let Some(file) = &self.file {
+            self.store.engine().note_progress(file.id);
         }
         if piece.len() < SMALL_PIECE && self.pieces.len() >= LOOSE_PIECES {
             self.copied.extend_from_slice(&piece);
@@ -126,13 +126,13 @@ impl ArtifactWriter for Writer {
         let batches = if self.declared == Some(self.received) { 2 } else { 1 };
         if self.received - self.spooled >= batches * BATCH_BYTES {
             self.broken = true;
-            let (batch, spool) = self.take_batch((self.received % BLOCK) as usize);
+            let (batch, file) = self.take_batch((self.received % BLOCK) as usize);
             let store = self.store.clone();
             let job = self.store.write_job(move |engine| {
                 let id = engine.append(&batch)?;
-                Ok(spool.unwrap_or_else(|| Spool { store, id }))
+                Ok(file.unwrap_or_else(|| UploadFile { store, id }))
             });
-            self.spool = Some(job.await?);
+            self.file = Some(job.await?);
             self.broken = false;
         }
         Ok(())
@@ -144,10 +144,10 @@ impl ArtifactWriter for Writer {
         if self.declared.is_some_and(|size| self.received != size) {
             return Err(wrong_size());
         }
-        let (batch, spool) = self.take_batch(0);
+        let (batch, file) = self.take_batch(0);
         let job =
             self.store.commit_job(self.received + commit.metadata.len() as u64, move |engine| {
-                let _spool = spool;
+                let _spool = file;
                 engine.commit(&batch, &commit)
             });
         job.await

@@ -29,9 +29,11 @@ pub(crate) enum Answer {
     Done(bool),
 }
 
+pub(crate) const SILENT: &str = "no answer to a new connection within connect_timeout";
+
 /// One way of reaching a cache.
 #[async_trait]
-pub(crate) trait Link: Send + Sync {
+pub(crate) trait Driver: Send + Sync {
     /// Sends a command. It is never run twice.
     async fn run(&self, command: Command<'_>) -> Result<Answer, Failure>;
 

@@ -20,7 +20,6 @@
 mod command;
 mod config;
 mod connect;
-mod dial;
 mod failure;
 #[cfg(feature = "_fuzz")]
 #[doc(hidden)]

@@ -7,7 +7,7 @@ use writeonce_core::{
     Bytes, Capabilities, Entry, Error, Key, PutOutcome, Result, Store, WriteMode, async_trait,
 };
 
-use crate::command::{Answer, Command, Link, MAX_KEY_BYTES};
+use crate::command::{Answer, Command, Driver, MAX_KEY_BYTES};
 use crate::failure::{Failure, Kind};
 use crate::rest::Rest;
 use crate::thin::Thin;
@@ -16,7 +16,7 @@ use crate::{IgniteConfig, Transport};
 /// A [`Store`] on one cache of an Ignite cluster. Clones share its connections.
 #[derive(Clone)]
 pub struct IgniteStore {
-    link: Arc<dyn Link>,
+    driver: Arc<dyn Driver>,
     nodes: Arc<str>,
     creates_cache: bool,
     timeout: Duration,
@@ -30,13 +30,13 @@ impl IgniteStore {
     /// them. Any other error's source names the address and the cause, such as a missing cache.
     pub async fn connect(config: IgniteConfig) -> Result<Self> {
         config.validate()?;
-        let link: Arc<dyn Link> = match &config.transport {
+        let driver: Arc<dyn Driver> = match &config.transport {
             Transport::Rest(address) => Arc::new(Rest::new(address, &config)?),
             Transport::Thin(addresses) => Arc::new(Thin::new(addresses, &config)?),
         };
         let nodes: Vec<_> = config.transport.addresses().iter().map(ToString::to_string).collect();
         let store = Self {
-            link,
+            driver,
             nodes: nodes.join(",").into(),
             creates_cache: config.create_on_start,
             timeout: config.timeout,
@@ -75,14 +75,14 @@ impl IgniteStore {
 
     /// Repeats only a read, or a command that is known not to have run.
     async fn run_or_repeat(&self, command: Command<'_>) -> Result<Answer, Failure> {
-        match self.link.run(command).await {
+        match self.driver.run(command).await {
             Err(Failure { kind: Kind::Broken, .. }) if matches!(command, Command::Get(_)) => {}
             Err(Failure { kind: Kind::NoCache, .. }) if self.creates_cache => {
-                self.link.run(Command::CreateCache).await?;
+                self.driver.run(Command::CreateCache).await?;
             }
             settled => return settled,
         }
-        self.link.run(command).await
+        self.driver.run(command).await
     }
 
     fn misfit(&self) -> Error {
@@ -126,12 +126,12 @@ impl Store for IgniteStore {
 
     fn check(&self, entry: &Entry) -> Result<()> {
         check_key(&entry.key)?;
-        self.link.check_size(entry)?;
+        self.driver.check_size(entry)?;
         Capabilities::default().text_only().check(entry)
     }
 
     fn capabilities(&self) -> Capabilities {
-        Capabilities::default().text_only().with_max_value_bytes(self.link.max_value_bytes())
+        Capabilities::default().text_only().with_max_value_bytes(self.driver.max_value_bytes())
     }
 }
 

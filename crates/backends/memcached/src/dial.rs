@@ -1,16 +1,12 @@
 //! Opening a connection.
 
 use std::io;
-use std::sync::Arc;
 use std::time::Duration;
 
 use rustls::ClientConfig;
 use rustls::client::Resumption;
-use rustls::pki_types::ServerName;
-use tokio::net::TcpStream;
-use tokio_rustls::TlsConnector;
 use writeonce_core::Result;
-use writeonce_core::config::{Address, Secret};
+use writeonce_core::config::Secret;
 
 use crate::error::Failure;
 use crate::wire::Wire;
@@ -18,7 +14,7 @@ use crate::{Endpoint, MemcachedConfig, command};
 
 /// How to reach any of a store's servers.
 pub(crate) struct Dialer {
-    tls: Option<TlsConnector>,
+    tcp: writeonce_client_tls::Dialer,
     login: Option<(String, Secret)>,
     pub(crate) connect_timeout: Duration,
     pub(crate) timeout: Duration,
@@ -27,16 +23,16 @@ pub(crate) struct Dialer {
 
 /// A server that checks client certificates hands out session tickets, and then aborts the handshake
 /// of a client that offers one.
-fn connector(mut tls: ClientConfig) -> TlsConnector {
+fn without_resumption(mut tls: ClientConfig) -> ClientConfig {
     tls.resumption = Resumption::disabled();
-    Arc::new(tls).into()
+    tls
 }
 
 impl Dialer {
     pub(crate) fn new(config: &MemcachedConfig) -> Result<Self> {
         let tls = config.tls.as_ref().map(writeonce_client_tls::client_config).transpose()?;
         Ok(Self {
-            tls: tls.map(connector),
+            tcp: writeonce_client_tls::Dialer::new(tls.map(without_resumption)),
             login: config.user.clone().zip(config.password.clone()),
             connect_timeout: config.connect_timeout,
             timeout: config.timeout,
@@ -45,7 +41,7 @@ impl Dialer {
     }
 
     pub(crate) fn uses_tls(&self) -> bool {
-        self.tls.is_some()
+        self.tcp.uses_tls()
     }
 
     /// A connection that is logged in. A host's name is looked up each time.
@@ -64,19 +60,13 @@ impl Dialer {
 
     async fn open(&self, endpoint: &Endpoint) -> io::Result<Wire> {
         match endpoint {
-            Endpoint::Tcp(address) => self.open_tcp(address).await,
+            Endpoint::Tcp(address) => self.tcp.dial(address).await.map(Wire::new),
             #[cfg(unix)]
-            Endpoint::Unix(path) => tokio::net::UnixStream::connect(path).await.map(Wire::new),
+            Endpoint::Unix(path) => {
+                tokio::net::UnixStream::connect(path).await.map(|it| Wire::new(Box::new(it)))
+            }
             #[cfg(not(unix))]
             Endpoint::Unix(_) => Err(io::ErrorKind::Unsupported.into()),
         }
-    }
-
-    async fn open_tcp(&self, address: &Address) -> io::Result<Wire> {
-        let socket = TcpStream::connect((address.host(), address.port())).await?;
-        socket.set_nodelay(true)?;
-        let Some(tls) = &self.tls else { return Ok(Wire::new(socket)) };
-        let name = ServerName::try_from(address.host().to_owned()).map_err(io::Error::other)?;
-        tls.connect(name, socket).await.map(Wire::new)
     }
 }

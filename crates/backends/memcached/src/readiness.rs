@@ -20,7 +20,7 @@ const HEAD_START: Duration = Duration::from_millis(100);
 
 /// The servers that answer. One that refuses is an error, since a wrong login or certificate does
 /// not pass by itself as an outage does.
-pub(crate) async fn roll_call(servers: &[Arc<Server>]) -> Result<Vec<&Server>> {
+pub(crate) async fn check_all(servers: &[Arc<Server>]) -> Result<Vec<&Server>> {
     let answers = join_all(servers.iter().map(|server| server.call(command::ping))).await;
     let (mut present, mut outages) = (Vec::new(), Vec::new());
     for (server, answer) in servers.iter().zip(answers) {
@@ -42,13 +42,13 @@ pub(crate) async fn roll_call(servers: &[Arc<Server>]) -> Result<Vec<&Server>> {
 /// The place of the server that answered last. Asking all at once would mean waiting for a frozen
 /// one, or dropping pings, which closes healthy connections.
 #[derive(Default)]
-pub(crate) struct Witness(AtomicUsize);
+pub(crate) struct LastResponder(AtomicUsize);
 
-impl Witness {
+impl LastResponder {
     pub(crate) async fn ping(&self, servers: &[Arc<Server>]) -> Result<()> {
-        let witness = self.0.load(Ordering::Relaxed) % servers.len();
+        let last_responder = self.0.load(Ordering::Relaxed) % servers.len();
         let ping = |place: usize| async move {
-            if place != witness {
+            if place != last_responder {
                 tokio::time::sleep(HEAD_START).await;
             }
             servers[place].call(command::ping).await.map(|()| place)

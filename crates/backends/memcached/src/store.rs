@@ -12,7 +12,7 @@ use writeonce_core::{
 use crate::dial::Dialer;
 use crate::error::at;
 use crate::item::{DEFAULT_ITEM_SIZE, ITEM_OVERHEAD, ITEM_SIZES, Item, ItemKey, MAX_TTL};
-use crate::readiness::{Witness, roll_call};
+use crate::readiness::{LastResponder, check_all};
 use crate::reply::Written;
 use crate::server::Server;
 use crate::shards::Shards;
@@ -26,7 +26,7 @@ pub struct MemcachedStore {
     max_write_bytes: usize,
     /// The most that a server which answered at the start can hold, since other programs write too.
     max_read_bytes: u64,
-    witness: Arc<Witness>,
+    last_responder: Arc<LastResponder>,
     /// Stops discovery when the last clone is dropped.
     _poller: Arc<JoinSet<()>>,
 }
@@ -49,7 +49,7 @@ impl MemcachedStore {
             }
         };
         let shards = Shards::new(&endpoints, &dialer, &[])?;
-        let present = roll_call(shards.servers()).await?;
+        let present = check_all(shards.servers()).await?;
         let sizes = match config.max_item_size {
             Some(size) => vec![size],
             None => try_join_all(present.into_iter().map(item_size)).await?,
@@ -64,7 +64,7 @@ impl MemcachedStore {
             shards,
             max_write_bytes: (smallest - ITEM_OVERHEAD) as usize,
             max_read_bytes: sizes.into_iter().fold(smallest, u64::max),
-            witness: Arc::default(),
+            last_responder: Arc::default(),
             _poller: Arc::new(poller),
         })
     }
@@ -152,7 +152,7 @@ impl Store for MemcachedStore {
 
     /// Succeeds if any server answers.
     async fn ping(&self) -> Result<()> {
-        self.witness.ping(self.shards().servers()).await
+        self.last_responder.ping(self.shards().servers()).await
     }
 }
 

@@ -7,6 +7,7 @@ use std::task::{Context, Poll, Waker, ready};
 
 use memcache_async::ascii::Protocol;
 use tokio::io::{AsyncBufRead, AsyncRead, AsyncWrite, AsyncWriteExt, BufStream, ReadBuf};
+use writeonce_client_tls::Socket;
 
 use crate::error::Failure;
 use crate::reply::Expect;
@@ -14,18 +15,14 @@ use crate::reply::Expect;
 /// A usual ad is sent in one write, and received in one read.
 const BUFFER_BYTES: usize = 32 << 10;
 
-pub(crate) trait Socket: AsyncRead + AsyncWrite + Send + Unpin {}
-impl<S: AsyncRead + AsyncWrite + Send + Unpin> Socket for S {}
-
 pub(crate) struct Wire {
-    socket: BufStream<Box<dyn Socket>>,
+    socket: BufStream<Socket>,
     /// Grows only as bytes arrive, whatever length the server announces.
     received: Vec<u8>,
 }
 
 impl Wire {
-    pub(crate) fn new(socket: impl Socket + 'static) -> Self {
-        let socket: Box<dyn Socket> = Box::new(socket);
+    pub(crate) fn new(socket: Socket) -> Self {
         let socket = BufStream::with_capacity(BUFFER_BYTES, BUFFER_BYTES, socket);
         Self { socket, received: Vec::new() }
     }

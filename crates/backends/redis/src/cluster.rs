@@ -16,7 +16,7 @@ use crate::command::{Command, accept};
 use crate::dial::Dialer;
 use crate::error::at;
 use crate::node::Node;
-use crate::servers::{POLL_LIMIT, first_answer};
+use crate::poll::{POLL_LIMIT, first_answer};
 use crate::slots::{Range, Redirect, SLOTS, slot_of};
 
 /// The layout is read this often, and sooner after a redirect or a failure.

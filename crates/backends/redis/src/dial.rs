@@ -22,10 +22,10 @@ use writeonce_core::config::{Address, ClientTls, Secret, read_text};
 use writeonce_core::{Result, describe};
 
 use crate::error::{Failure, OUT_OF_STEP, at, without_arguments, wording};
-use crate::marks::Marks;
+use crate::sync_ping::SyncPings;
 use crate::{RedisConfig, Sentinels, Topology};
 
-/// One failure may be a passing fault, and bare marks would last as long as the connection.
+/// One failure may be a passing fault, and bare sync pings would last as long as the connection.
 const TRIES_OF_A_NUMBERED_MARK: usize = 2;
 
 /// How to connect to any server of one kind.
@@ -77,28 +77,28 @@ impl Dialer {
         Self { login, masters_only: false, connections: 1, ..self.clone() }
     }
 
-    /// A connection that is logged in and has passed a [`check`], and the marks that it takes.
+    /// A connection that is logged in and has passed a [`check`], and the sync pings that it takes.
     pub(crate) async fn dial(
         &self,
         address: &Address,
-    ) -> Result<(MultiplexedConnection, Marks), Failure> {
+    ) -> Result<(MultiplexedConnection, SyncPings), Failure> {
         let attempt = async {
             for _ in 0..TRIES_OF_A_NUMBERED_MARK {
                 let mut connection = self.open(address).await?;
-                if let Some(marks) = Marks::agree(&mut connection).await {
-                    return Ok((connection, marks));
+                if let Some(sync_pings) = SyncPings::agree(&mut connection).await {
+                    return Ok((connection, sync_pings));
                 }
             }
-            Ok((self.open(address).await?, Marks::BARE))
+            Ok((self.open(address).await?, SyncPings::BARE))
         };
         let silent = Failure::Silent("no answer to a new connection within connect_timeout");
-        let (connection, marks) =
+        let (connection, sync_pings) =
             tokio::time::timeout(self.connect_timeout, attempt).await.unwrap_or(Err(silent))?;
-        if marks.are_bare() {
+        if sync_pings.are_bare() {
             let cause = "it takes only a bare PING, so a reply that a proxy loses can go unnoticed";
             self.bare_marks_warning.call_once(|| tracing::warn!("{}", at(address, cause)));
         }
-        Ok((connection, marks))
+        Ok((connection, sync_pings))
     }
 
     async fn open(&self, address: &Address) -> Result<MultiplexedConnection, Failure> {

@@ -30,15 +30,16 @@ mod config;
 mod connect;
 mod dial;
 mod error;
-mod lane;
 mod listing;
-mod marks;
 mod node;
+mod pipeline;
+mod poll;
 mod readiness;
 mod sentinel;
 mod servers;
 mod slots;
 mod store;
+mod sync_ping;
 
 pub use config::{RedisConfig, Sentinels, Topology};
 pub use store::RedisStore;

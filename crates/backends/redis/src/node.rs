@@ -8,28 +8,30 @@ use writeonce_core::{Error, Result, WriteMode};
 use crate::command::{Command, parse};
 use crate::dial::Dialer;
 use crate::error::{Failure, at};
-use crate::lane::Lane;
+use crate::pipeline::Pipeline;
 
 /// One server.
 pub(crate) struct Node {
     pub(crate) address: Address,
-    lanes: Box<[Lane]>,
+    pipelines: Box<[Pipeline]>,
     turn: AtomicUsize,
 }
 
 impl Node {
     /// Connects when it is first used.
     pub(crate) fn new(address: Address, dialer: &Arc<Dialer>) -> Arc<Self> {
-        let lanes = (0..dialer.connections).map(|_| Lane::spawn(address.clone(), dialer.clone()));
-        Arc::new(Self { lanes: lanes.collect(), address, turn: AtomicUsize::new(0) })
+        let pipelines =
+            (0..dialer.connections).map(|_| Pipeline::spawn(address.clone(), dialer.clone()));
+        Arc::new(Self { pipelines: pipelines.collect(), address, turn: AtomicUsize::new(0) })
     }
 
     /// Gives a reply for each command, in one round trip. A reply may be a server's error.
     pub(crate) async fn send(&self, commands: &Arc<[Command]>) -> Result<Vec<Value>> {
-        let lane = &self.lanes[self.turn.fetch_add(1, Ordering::Relaxed) % self.lanes.len()];
-        match lane.send(commands.clone()).await {
+        let pipeline =
+            &self.pipelines[self.turn.fetch_add(1, Ordering::Relaxed) % self.pipelines.len()];
+        match pipeline.send(commands.clone()).await {
             // Boxed, so that the rare path does not enlarge every call's future.
-            Err(Failure::Broken(cause)) => Box::pin(self.resend(lane, commands, &cause)).await,
+            Err(Failure::Broken(cause)) => Box::pin(self.resend(pipeline, commands, &cause)).await,
             result => result.map_err(|failure| failure.at(&self.address)),
         }
     }
@@ -52,12 +54,12 @@ impl Node {
     /// commands ran. So they are sent once more, and only replies that hold either way are passed.
     async fn resend(
         &self,
-        lane: &Lane,
+        pipeline: &Pipeline,
         commands: &Arc<[Command]>,
         cause: &str,
     ) -> Result<Vec<Value>> {
         let send = |commands| async {
-            lane.send(commands).await.map_err(|failure| failure.at(&self.address))
+            pipeline.send(commands).await.map_err(|failure| failure.at(&self.address))
         };
         let unknown = || {
             let cause = format!("{cause}; the write may or may not have happened");

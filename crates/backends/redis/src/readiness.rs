@@ -9,9 +9,10 @@ use writeonce_core::{Error, Result, describe};
 
 use crate::command::Command;
 use crate::error::{at, wording};
-use crate::marks::unguessable;
 use crate::node::Node;
-use crate::servers::{Servers, all_causes, first_answer};
+use crate::poll::{all_causes, first_answer};
+use crate::servers::Servers;
+use crate::sync_ping::unguessable;
 
 /// One for each third of a cluster's slots, so that a node of a cluster redirects at least one.
 const TAGS: [&str; 3] = ["{b}", "{c}", "{a}"];
@@ -26,7 +27,7 @@ pub(crate) async fn ping(servers: &Servers) -> Result<()> {
 
 /// As [`ping`], with a warning for each thing that will make calls fail. A master that refuses is
 /// an error, since a wrong login or certificate does not pass by itself as an outage does.
-pub(crate) async fn roll_call(servers: &Servers) -> Result<()> {
+pub(crate) async fn check_all(servers: &Servers) -> Result<()> {
     let masters = servers.masters();
     if let (Servers::Single(_) | Servers::Sentinel(_), [master]) = (servers, &masters[..]) {
         master.ping().await?;

@@ -19,7 +19,7 @@ use crate::Sentinels;
 use crate::dial::Dialer;
 use crate::error::at;
 use crate::node::Node;
-use crate::servers::{POLL_LIMIT, first_answer};
+use crate::poll::{POLL_LIMIT, first_answer};
 
 const POLL_PAUSE: Duration = Duration::from_millis(250);
 
@@ -32,7 +32,7 @@ pub(crate) struct Group {
 }
 
 /// What one sentinel believes. Each failover raises the epoch.
-struct Opinion {
+struct MasterReport {
     master: Address,
     epoch: u64,
 }
@@ -43,7 +43,7 @@ impl Group {
         let sentinels: Vec<_> =
             config.addresses.into_iter().map(|address| Node::new(address, &own_dialer)).collect();
         let name = config.master_name;
-        let Opinion { master, epoch } = newest_opinion(&sentinels, &name).await?;
+        let MasterReport { master, epoch } = newest_report(&sentinels, &name).await?;
         let master = RwLock::new((Node::new(master, &dialer), epoch));
         Ok(Self { dialer, sentinels, name, master })
     }
@@ -58,26 +58,26 @@ impl Group {
             loop {
                 sleep(POLL_PAUSE).await;
                 // A question on a connection that went silent would wait for `reply_timeout`.
-                if let Ok(Ok(opinion)) = timeout(POLL_LIMIT, ask(sentinel, &self.name)).await {
-                    self.consider(opinion).await;
+                if let Ok(Ok(report)) = timeout(POLL_LIMIT, ask(sentinel, &self.name)).await {
+                    self.consider(report).await;
                 }
             }
         }))
         .await;
     }
 
-    async fn consider(&self, opinion: Opinion) {
+    async fn consider(&self, report: MasterReport) {
         let (master, epoch) = self.master.read().clone();
-        if opinion.master == master.address {
-            if opinion.epoch > epoch {
-                self.replace(&master, master.clone(), opinion.epoch);
+        if report.master == master.address {
+            if report.epoch > epoch {
+                self.replace(&master, master.clone(), report.epoch);
             }
             return;
         }
         // A sentinel that is behind must not undo a failover. But a group that was set up anew
         // counts from 0 again, so it is believed once the known master is gone or demoted.
-        if opinion.epoch > epoch || master.ping().await.is_err() {
-            self.replace(&master, Node::new(opinion.master, &self.dialer), opinion.epoch);
+        if report.epoch > epoch || master.ping().await.is_err() {
+            self.replace(&master, Node::new(report.master, &self.dialer), report.epoch);
         }
     }
 
@@ -91,7 +91,7 @@ impl Group {
 }
 
 /// Once one sentinel has answered, the others get only a short while.
-async fn newest_opinion(sentinels: &[Arc<Node>], name: &str) -> Result<Opinion> {
+async fn newest_report(sentinels: &[Arc<Node>], name: &str) -> Result<MasterReport> {
     let mut answers: FuturesUnordered<_> = sentinels.iter().map(|node| ask(node, name)).collect();
     let first = first_answer(&mut answers).await?;
     let others: Vec<_> = answers.take_until(sleep(POLL_LIMIT)).collect().await;
@@ -100,7 +100,7 @@ async fn newest_opinion(sentinels: &[Arc<Node>], name: &str) -> Result<Opinion> 
 
 /// The epoch is read first, so that an old address never gets a new epoch. The address in that
 /// reply is no use: it lags until the failover has ended.
-async fn ask(sentinel: &Node, name: &str) -> Result<Opinion> {
+async fn ask(sentinel: &Node, name: &str) -> Result<MasterReport> {
     let epoch = match sentinel.ask::<HashMap<String, String>>("SENTINEL", &["MASTER", name]).await {
         Ok(fields) => fields.get("config-epoch").and_then(|epoch| epoch.parse().ok()),
         // An ACL may allow only the next command, which also tells of an unknown name.
@@ -112,5 +112,5 @@ async fn ask(sentinel: &Node, name: &str) -> Result<Opinion> {
     let (host, port) = master.ok_or_else(|| {
         Error::unavailable(at(&sentinel.address, &format!("it knows no master named {name:?}")))
     })?;
-    Ok(Opinion { master: Address::new(host, port), epoch: epoch.unwrap_or(0) })
+    Ok(MasterReport { master: Address::new(host, port), epoch: epoch.unwrap_or(0) })
 }

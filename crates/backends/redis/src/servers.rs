@@ -1,20 +1,14 @@
 use std::sync::Arc;
-use std::time::Duration;
 
 use deadpool_redis::redis::Value;
-use futures_util::StreamExt;
-use futures_util::stream::FuturesUnordered;
-use writeonce_core::{Error, Result, describe};
+use writeonce_core::Result;
 
+use crate::Topology;
 use crate::cluster::Cluster;
 use crate::command::{Command, accept};
 use crate::dial::Dialer;
 use crate::node::Node;
 use crate::sentinel::Group;
-use crate::{Topology, readiness};
-
-/// How long one server may take to describe the others, when another could be asked.
-pub(crate) const POLL_LIMIT: Duration = Duration::from_millis(500);
 
 /// The servers behind a store, in any [`Topology`].
 pub(crate) enum Servers {
@@ -24,15 +18,13 @@ pub(crate) enum Servers {
 }
 
 impl Servers {
-    /// Finds the masters, and proves that they serve reads.
+    /// Finds the masters.
     pub(crate) async fn connect(topology: Topology, dialer: Arc<Dialer>) -> Result<Self> {
-        let servers = match topology {
+        Ok(match topology {
             Topology::Single(address) => Self::Single(Node::new(address, &dialer)),
             Topology::Cluster(seeds) => Self::Cluster(Cluster::connect(seeds, dialer).await?),
             Topology::Sentinel(group) => Self::Sentinel(Group::connect(group, dialer).await?),
-        };
-        readiness::roll_call(&servers).await?;
-        Ok(servers)
+        })
     }
 
     /// Follows changes of master for as long as there can be any.
@@ -65,27 +57,4 @@ impl Servers {
         replies.iter().try_for_each(|reply| accept(reply, &node.address))?;
         Ok(replies)
     }
-}
-
-/// Waits for the first success. If there is none, the error names every cause.
-pub(crate) async fn first_answer<T>(
-    answers: &mut FuturesUnordered<impl Future<Output = Result<T>>>,
-) -> Result<T> {
-    let mut errors = Vec::new();
-    while let Some(answer) = answers.next().await {
-        match answer {
-            Ok(answer) => return Ok(answer),
-            Err(error) => errors.push(error),
-        }
-    }
-    Err(all_causes(&errors))
-}
-
-/// One error in place of several.
-pub(crate) fn all_causes(errors: &[Error]) -> Error {
-    let causes =
-        errors.iter().map(|error| describe(std::error::Error::source(error).unwrap_or(error)));
-    let causes = causes.collect::<Vec<_>>().join("; ");
-    let all_silent = errors.iter().all(|error| matches!(error, Error::Timeout(_)));
-    if all_silent { Error::timeout(causes) } else { Error::unavailable(causes) }
 }

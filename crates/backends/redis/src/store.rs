@@ -34,7 +34,10 @@ impl RedisStore {
     pub async fn connect(config: RedisConfig) -> Result<Self> {
         config.validate()?;
         let dialer = Arc::new(Dialer::new(&config)?);
-        let attempt = || Servers::connect(config.topology.clone(), dialer.clone());
+        let attempt = || async {
+            let servers = Servers::connect(config.topology.clone(), dialer.clone()).await?;
+            readiness::check_all(&servers).await.map(|()| servers)
+        };
         let servers = Arc::new(match attempt().await {
             // `connect_timeout` is short for quick recovery, and a machine that is starting is busy.
             Err(Error::Timeout(_)) => attempt().await?,

@@ -9,7 +9,7 @@ use tokio::time::{Instant, timeout};
 use writeonce_core::{Error, Result};
 
 /// How long an upload waits for memory that other uploads are filling, or passing on to the service.
-const PATIENCE: Duration = Duration::from_secs(30);
+const TIME_LIMIT: Duration = Duration::from_secs(30);
 /// How long it waits while the clients of all that hold the memory send nothing.
 const STALL_LIMIT: Duration = Duration::from_secs(2);
 /// What an open download is taken to hold: a block, and the buffers of its connection.
@@ -78,7 +78,7 @@ impl Buffers {
         // One wait throughout, which keeps its place in the queue.
         let mut wait = std::pin::pin!(self.parts.clone().acquire_many_owned(permits));
         let began = Instant::now();
-        while began.elapsed() < PATIENCE {
+        while began.elapsed() < TIME_LIMIT {
             let (progress, was_leaving) =
                 (self.progress.load(Ordering::Relaxed), self.is_leaving());
             if let Ok(granted) = timeout(STALL_LIMIT, &mut wait).await {
@@ -117,8 +117,8 @@ impl Buffers {
     }
 
     /// The right to fetch one block, which is held only while the service sends it.
-    pub(crate) async fn fetch(&self, patience: Duration) -> Result<SemaphorePermit<'_>> {
+    pub(crate) async fn fetch(&self, time_limit: Duration) -> Result<SemaphorePermit<'_>> {
         let busy = |_| Error::unavailable("too many downloads wait for the service");
-        timeout(patience, self.fetches.acquire()).await.map_err(busy)?.map_err(Error::backend)
+        timeout(time_limit, self.fetches.acquire()).await.map_err(busy)?.map_err(Error::backend)
     }
 }

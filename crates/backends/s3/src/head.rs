@@ -10,7 +10,7 @@ use crate::names::{Slot, Upload};
 use crate::parts::MAX_OBJECT_BYTES;
 
 const VERSION: u8 = 1;
-/// The fields and their checksum, which is all that a census reads.
+/// The fields and their checksum, which is all that a scan reads.
 pub(crate) const FIXED_BYTES: usize = 52;
 /// More would make every look at a head slow.
 pub(crate) const MAX_INLINE_BYTES: usize = 64 << 10;

@@ -13,7 +13,7 @@ use crate::blocks::CHECKSUM_BYTES;
 use crate::bucket::{Attempt, Version, retry_pauses};
 use crate::head::{self, Form, Head};
 use crate::names::{Folder, Slot, Upload};
-use crate::store::{CONCURRENCY, Shelf};
+use crate::store::{CONCURRENCY, Inner};
 
 /// A condemned head is deleted within this time or not at all.
 const DELETION_LIMIT: Duration = Duration::from_secs(10);
@@ -60,17 +60,17 @@ impl Seen {
 struct Contention {
     attempts: u32,
     began: Instant,
-    patience: Duration,
+    time_limit: Duration,
 }
 
 impl Contention {
-    fn new(patience: Duration) -> Self {
-        Self { attempts: 0, began: Instant::now(), patience }
+    fn new(time_limit: Duration) -> Self {
+        Self { attempts: 0, began: Instant::now(), time_limit }
     }
 
     async fn pause(&mut self) -> Result<()> {
         self.attempts += 1;
-        if self.attempts > MIN_ATTEMPTS && self.began.elapsed() > self.patience {
+        if self.attempts > MIN_ATTEMPTS && self.began.elapsed() > self.time_limit {
             return Err(Error::unavailable("other writers or a collection keep the key busy"));
         }
         // The first attempt only finds out whether there is a head.
@@ -82,7 +82,7 @@ impl Contention {
     }
 }
 
-impl Shelf {
+impl Inner {
     pub(crate) async fn look(&self, slot: Slot) -> Result<Option<Seen>> {
         let path = self.bucket.path(Folder::Heads, &slot.name());
         let object = self.bucket.get(&path, head::MAX_BYTES).await?;

@@ -45,7 +45,7 @@ impl Multipart {
         &self,
         parts: &[PartId],
         length: u64,
-        patience: Duration,
+        time_limit: Duration,
     ) -> Result<()> {
         let complete = || self.client.complete_multipart(&self.path, &self.id, parts.to_vec());
         let (mut refusal, answered) = (twice(complete).await.err(), Instant::now());
@@ -53,7 +53,7 @@ impl Multipart {
             if let Some(refusal) = refusal.take() {
                 return Err(refusal);
             }
-            if answered.elapsed() > patience {
+            if answered.elapsed() > time_limit {
                 return Err(Error::timeout("the service has not joined the parts of an upload"));
             }
             sleep(POLL_INTERVAL).await;

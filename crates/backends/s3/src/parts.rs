@@ -11,7 +11,7 @@ use writeonce_core::{Error, Result};
 
 use crate::buffers::Share;
 use crate::multipart::Multipart;
-use crate::store::Shelf;
+use crate::store::Inner;
 
 /// S3's least, for all parts but the last. Some services also want all of them of one size.
 const MIN_PART_BYTES: u64 = 5 << 20;
@@ -28,7 +28,7 @@ const PARTS_IN_FLIGHT: usize = 2;
 
 /// Dropping it aborts the upload. After a failed or dropped call it must be dropped.
 pub(crate) struct Parts {
-    shelf: Arc<Shelf>,
+    inner: Arc<Inner>,
     path: Path,
     part_bytes: usize,
     /// The object's length, if that is known. Metadata may come on top.
@@ -45,10 +45,10 @@ pub(crate) struct Parts {
 }
 
 impl Parts {
-    pub(crate) fn new(shelf: Arc<Shelf>, path: Path, expected: Option<u64>) -> Self {
+    pub(crate) fn new(inner: Arc<Inner>, path: Path, expected: Option<u64>) -> Self {
         let needed = expected.unwrap_or(0).div_ceil(MAX_PARTS - SPARE_PARTS);
         Self {
-            shelf,
+            inner,
             path,
             part_bytes: needed.max(MIN_PART_BYTES) as usize,
             expected,
@@ -77,7 +77,7 @@ impl Parts {
                 bytes.split_at(bytes.len().min(self.part_bytes - self.filling.len()));
             self.make_room(self.filling.len() + now.len()).await?;
             self.filling.extend_from_slice(now);
-            self.shelf.buffers.note_progress(&self.share);
+            self.inner.buffers.note_progress(&self.share);
             (self.length, bytes) = (self.length + now.len() as u64, later);
             if self.filling.len() == self.part_bytes {
                 self.send().await?;
@@ -95,7 +95,7 @@ impl Parts {
         if needed <= self.room.max(UNCOUNTED_BYTES) {
             return Ok(());
         }
-        let (buffers, start) = (&self.shelf.buffers, whole.min(START_BYTES));
+        let (buffers, start) = (&self.inner.buffers, whole.min(START_BYTES));
         if needed <= start && buffers.try_start(&mut self.share, start) {
             self.room = start;
         } else {
@@ -110,7 +110,7 @@ impl Parts {
 
     fn take_part(&mut self) -> (Vec<u8>, Share) {
         self.room = 0;
-        (std::mem::take(&mut self.filling), self.shelf.buffers.seal(&mut self.share))
+        (std::mem::take(&mut self.filling), self.inner.buffers.seal(&mut self.share))
     }
 
     async fn send(&mut self) -> Result<()> {
@@ -118,7 +118,7 @@ impl Parts {
         self.wait_for_all_but(PARTS_IN_FLIGHT - 1).await?;
         let upload = match &mut self.upload {
             Some(upload) => upload,
-            none => none.insert(self.shelf.bucket.begin_parts(&self.path).await?),
+            none => none.insert(self.inner.bucket.begin_parts(&self.path).await?),
         };
         let (upload, index) = (upload.clone(), self.sent.len() + self.sending.len());
         self.sending.push_back(tokio::spawn(async move {
@@ -140,14 +140,14 @@ impl Parts {
     pub(crate) async fn finish(mut self) -> Result<()> {
         if self.upload.is_none() {
             let (whole, _share) = self.take_part();
-            return self.shelf.bucket.put(&self.path, whole.into()).await;
+            return self.inner.bucket.put(&self.path, whole.into()).await;
         }
         if !self.filling.is_empty() {
             self.send().await?;
         }
         self.wait_for_all_but(0).await?;
         if let Some(upload) = &self.upload {
-            upload.complete(&self.sent, self.length, self.shelf.config.timeout).await?;
+            upload.complete(&self.sent, self.length, self.inner.config.timeout).await?;
         }
         self.upload = None;
         Ok(())

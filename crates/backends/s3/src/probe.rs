@@ -8,9 +8,9 @@ use writeonce_core::{Error, Result, describe};
 use crate::bucket::Version;
 use crate::head::Form;
 use crate::names::{Folder, Upload};
-use crate::store::Shelf;
+use crate::store::Inner;
 
-impl Shelf {
+impl Inner {
     /// Gives the form with which a collection must mark a head on this service.
     pub(crate) async fn probe(&self) -> Result<Form> {
         // Under such a name, a collection removes what a killed probe has left.

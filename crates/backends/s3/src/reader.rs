@@ -10,12 +10,12 @@ use writeonce_core::{Error, Result, async_trait};
 use crate::blocks::{BLOCK_BYTES, Blocks};
 use crate::head::{Form, Head};
 use crate::names::Slot;
-use crate::store::Shelf;
+use crate::store::Inner;
 
 /// How often in a row a key may be replaced between the read of its head and that of its metadata.
 const ATTEMPTS: usize = 8;
 
-impl Shelf {
+impl Inner {
     /// The data is not asked for until it is read, since the caller may have a copy of it.
     pub(crate) async fn open(self: &Arc<Self>, slot: Slot) -> Result<Option<Artifact>> {
         for _ in 0..ATTEMPTS {
@@ -33,7 +33,7 @@ impl Shelf {
             };
             if let Some(metadata) = metadata {
                 let reader =
-                    Reader { shelf: self.clone(), slot, head, inline, offset: 0, blocks: None };
+                    Reader { inner: self.clone(), slot, head, inline, offset: 0, blocks: None };
                 return Ok(Some(Artifact::new(head.info(metadata), reader)));
             }
             self.discard(slot, &head).await?;
@@ -58,7 +58,7 @@ fn lost() -> Error {
 }
 
 struct Reader {
-    shelf: Arc<Shelf>,
+    inner: Arc<Inner>,
     slot: Slot,
     head: Head,
     /// The data, if the head had it.
@@ -77,7 +77,7 @@ impl Reader {
             self.blocks = (!blocks.is_over()).then_some((blocks, right));
             return Ok(Some(block));
         }
-        let Shelf { bucket, buffers, config, .. } = &*self.shelf;
+        let Inner { bucket, buffers, config, .. } = &*self.inner;
         // Without the right to a stream it goes on block by block, and holds nothing in between.
         let right = buffers.try_stream();
         let fetch = match right {
@@ -105,7 +105,7 @@ impl ArtifactReader for Reader {
         } else if let Some(block) = self.block(self.offset / BLOCK_BYTES).await? {
             block.slice((self.offset % BLOCK_BYTES) as usize..)
         } else {
-            self.shelf.discard(self.slot, &self.head).await?;
+            self.inner.discard(self.slot, &self.head).await?;
             return Err(lost());
         };
         self.offset += piece.len() as u64;

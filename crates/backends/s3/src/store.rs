@@ -31,10 +31,10 @@ const CLOSE_LIMIT: Duration = Duration::from_secs(3);
 /// It limits the time of its own requests. Work runs as tasks on the caller's tokio runtime, which
 /// needs its time and I/O drivers.
 #[derive(Clone)]
-pub struct S3Store(pub(crate) Arc<Shelf>);
+pub struct S3Store(pub(crate) Arc<Inner>);
 
 /// What every operation works with.
-pub(crate) struct Shelf {
+pub(crate) struct Inner {
     pub(crate) bucket: Bucket,
     pub(crate) buffers: Buffers,
     pub(crate) config: S3Config,
@@ -46,7 +46,7 @@ pub(crate) struct Shelf {
     changes: Arc<Semaphore>,
 }
 
-impl Shelf {
+impl Inner {
     pub(crate) fn now(&self) -> Duration {
         self.config.clock.now()
     }
@@ -65,10 +65,10 @@ impl Shelf {
         T: Send + 'static,
         F: Future<Output = Result<T>> + Send + 'static,
     {
-        let (changes, patience) = (self.changes.clone(), self.config.timeout);
+        let (changes, time_limit) = (self.changes.clone(), self.config.timeout);
         async move {
             let busy = |_| Error::unavailable("too many changes wait for the service");
-            let under_way = timeout(patience, changes.acquire_owned()).await.map_err(busy)?;
+            let under_way = timeout(time_limit, changes.acquire_owned()).await.map_err(busy)?;
             let under_way = under_way.map_err(Error::backend)?;
             tokio::spawn(work.inspect(move |_| drop(under_way))).await.map_err(Error::backend)?
         }
@@ -90,9 +90,9 @@ impl S3Store {
         let (bucket, buffers) = (Bucket::new(&config)?, Buffers::new(config.buffer_bytes));
         let changes = Arc::new(Semaphore::new(MAX_CHANGES as usize));
         let (usage, last_form) = (Mutex::default(), Form::Condemned);
-        let mut shelf = Shelf { bucket, buffers, config, usage, last_form, changes };
-        shelf.last_form = shelf.probe().await?;
-        Ok(Self(Arc::new(shelf)))
+        let mut inner = Inner { bucket, buffers, config, usage, last_form, changes };
+        inner.last_form = inner.probe().await?;
+        Ok(Self(Arc::new(inner)))
     }
 }
 
@@ -111,11 +111,11 @@ impl ArtifactStore for S3Store {
     }
 
     async fn remove(&self, key: &Key) -> Result<bool> {
-        let (shelf, slot) = (self.0.clone(), Slot::of(key));
+        let (inner, slot) = (self.0.clone(), Slot::of(key));
         self.0
             .uninterrupted(async move {
-                Ok(shelf
-                    .unlink(slot, Form::Removed, |seen| seen.is_live(shelf.now()))
+                Ok(inner
+                    .unlink(slot, Form::Removed, |seen| seen.is_live(inner.now()))
                     .await?
                     .is_some())
             })

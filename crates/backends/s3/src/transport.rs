@@ -12,14 +12,14 @@ use http_body::{Body, Frame};
 use http_body_util::{BodyExt, Limited};
 use object_store::ClientOptions;
 use object_store::client::{
-    HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpResponse,
-    HttpResponseBody, HttpService,
+    HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpRequestBody,
+    HttpResponse, HttpResponseBody, HttpService,
 };
 use tokio::time::{Sleep, sleep, timeout};
+use writeonce_client_tls::{ClientPool, PooledClient, http_config, pooled_client};
 use writeonce_core::config::ClientTls;
 use writeonce_core::{BoxError, Result, async_trait};
 
-use crate::pool::Pool;
 use crate::reply::{self, Document};
 
 /// The slowest that a request's body is expected to go.
@@ -34,18 +34,19 @@ const MAX_REFUSAL_BYTES: usize = 64 << 10;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Transport {
-    pool: Arc<Pool>,
-    patience: Duration,
+    pool: Arc<ClientPool<PooledClient<HttpRequestBody>>>,
+    time_limit: Duration,
 }
 
 impl Transport {
-    pub(crate) fn new(tls: &ClientTls, is_plain: bool, patience: Duration) -> Result<Self> {
-        let pool = match Pool::new(Some(tls), patience) {
+    pub(crate) fn new(tls: &ClientTls, is_plain: bool, time_limit: Duration) -> Result<Self> {
+        let tls = match http_config(Some(tls)) {
             // Then only a source of credentials could need the system's authorities.
-            Err(_) if is_plain => Pool::new(None, patience),
-            pool => pool,
+            Err(_) if is_plain => http_config(None)?,
+            tls => tls?,
         };
-        Ok(Self { pool: Arc::new(pool?), patience })
+        let pool = ClientPool::new(time_limit, move || pooled_client(tls.clone()));
+        Ok(Self { pool: Arc::new(pool), time_limit })
     }
 }
 
@@ -66,11 +67,11 @@ impl HttpService for Transport {
             }
             _ => 0,
         };
-        let patience = self.patience.saturating_add(Duration::from_secs(joining as u64));
+        let time_limit = self.time_limit.saturating_add(Duration::from_secs(joining as u64));
         let sending = (request.body().content_length() / BYTES_PER_SECOND) as u64;
-        let limit = patience.saturating_add(Duration::from_secs(sending));
-        let loan = self.pool.lend(limit - self.patience);
-        let response = async { loan.client().await.request(request).await };
+        let limit = time_limit.saturating_add(Duration::from_secs(sending));
+        let checkout = self.pool.checkout(limit - self.time_limit);
+        let response = checkout.client().request(request);
         let response = timeout(limit, response).await.map_err(|_| silent(limit))?;
         // object_store repeats a request after either kind of failure.
         let response = response.map_err(|why| match why.is_connect() {
@@ -78,8 +79,8 @@ impl HttpService for Transport {
             false => failure(HttpErrorKind::Request, why),
         });
         let (mut head, body) = response?.into_parts();
-        loan.replied();
-        let body = Watched { body, patience, waiting: None };
+        checkout.replied();
+        let body = Watched { body, time_limit, waiting: None };
         let document = match document {
             _ if !head.status.is_success() => None,
             None => return Ok(Response::from_parts(head, HttpResponseBody::new(body))),
@@ -121,7 +122,7 @@ fn silent(limit: Duration) -> HttpError {
 /// A reply's body that fails when its server has been waited for too long.
 struct Watched<B> {
     body: B,
-    patience: Duration,
+    time_limit: Duration,
     waiting: Option<Pin<Box<Sleep>>>,
 }
 
@@ -137,8 +138,8 @@ impl<B: Body<Data = Bytes, Error: Into<BoxError>> + Unpin> Body for Watched<B> {
             self.waiting = None;
             return Poll::Ready(frame).map_err(|why| failure(HttpErrorKind::Interrupted, why));
         }
-        let patience = self.patience;
-        ready!(self.waiting.get_or_insert_with(|| Box::pin(sleep(patience))).as_mut().poll(cx));
-        Poll::Ready(Some(Err(silent(patience))))
+        let time_limit = self.time_limit;
+        ready!(self.waiting.get_or_insert_with(|| Box::pin(sleep(time_limit))).as_mut().poll(cx));
+        Poll::Ready(Some(Err(silent(time_limit))))
     }
 }

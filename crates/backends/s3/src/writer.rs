@@ -13,7 +13,7 @@ use crate::blocks::{BLOCK_BYTES, framed, hasher_at};
 use crate::head::{Form, Head, MAX_INLINE_BYTES};
 use crate::names::{Folder, Slot, Upload};
 use crate::parts::Parts;
-use crate::store::{CONCURRENCY, Shelf};
+use crate::store::{CONCURRENCY, Inner};
 
 /// A collection takes older data without a head for abandoned, so no head may follow it.
 pub(crate) const UPLOAD_LIMIT: Duration = Duration::from_hours(6);
@@ -21,7 +21,7 @@ pub(crate) const UPLOAD_LIMIT: Duration = Duration::from_hours(6);
 const MAX_COPIED_BYTES: usize = 2 * MAX_INLINE_BYTES;
 
 pub(crate) struct Writer {
-    shelf: Arc<Shelf>,
+    inner: Arc<Inner>,
     upload: Upload,
     declared: Option<u64>,
     size: u64,
@@ -73,14 +73,14 @@ fn not_as_declared() -> Error {
 }
 
 impl Writer {
-    pub(crate) fn begin(shelf: Arc<Shelf>, declared: Option<u64>) -> Result<Self> {
-        shelf.check_writable()?;
-        shelf.check_size(declared.unwrap_or(0))?;
-        let upload = Upload::begin(shelf.now())?;
-        let path = shelf.bucket.path(Folder::Data, &upload.name());
-        let parts = Parts::new(shelf.clone(), path, declared.map(framed));
+    pub(crate) fn begin(inner: Arc<Inner>, declared: Option<u64>) -> Result<Self> {
+        inner.check_writable()?;
+        inner.check_size(declared.unwrap_or(0))?;
+        let upload = Upload::begin(inner.now())?;
+        let path = inner.bucket.path(Folder::Data, &upload.name());
+        let parts = Parts::new(inner.clone(), path, declared.map(framed));
         let framer = Framer { upload, parts, hasher: hasher_at(upload, 0), in_block: 0 };
-        Ok(Self { shelf, upload, declared, size: 0, framer: Some(framer) })
+        Ok(Self { inner, upload, declared, size: 0, framer: Some(framer) })
     }
 
     fn take_framer(&mut self) -> Result<Framer> {
@@ -112,7 +112,7 @@ impl Writer {
     ) -> Result<Vec<PutOutcome>> {
         let (form, inline) =
             Self::store_data(self.size, framer, &commit.metadata, slots.len()).await?;
-        let (shelf, created) = (&self.shelf, self.shelf.now());
+        let (inner, created) = (&self.inner, self.inner.now());
         let head = Head {
             form,
             kind: commit.kind,
@@ -124,15 +124,15 @@ impl Writer {
             expires: commit.ttl.as_duration().map(|ttl| created + ttl),
         };
         if self.upload.age(created) > UPLOAD_LIMIT {
-            shelf.settle(&head, &[]).await;
+            inner.settle(&head, &[]).await;
             return Err(Error::timeout("an upload may take six hours"));
         }
-        let link = |slot: Slot| shelf.link(slot, &head, &inline, commit.mode);
+        let link = |slot: Slot| inner.link(slot, &head, &inline, commit.mode);
         let links = stream::iter(slots.clone()).map(link).buffered(CONCURRENCY);
         // After a failure, nobody knows which heads name the data. A collection will find out.
         let outcomes = links.collect::<Vec<_>>().await.into_iter().collect::<Result<Vec<_>>>()?;
         let stored = slots.into_iter().zip(&outcomes).filter(|(_, it)| **it == PutOutcome::Stored);
-        shelf.settle(&head, &stored.map(|(slot, _)| slot).collect::<Vec<_>>()).await;
+        inner.settle(&head, &stored.map(|(slot, _)| slot).collect::<Vec<_>>()).await;
         Ok(outcomes)
     }
 }
@@ -146,7 +146,7 @@ impl ArtifactWriter for Writer {
         if self.declared.is_some_and(|declared| self.size > declared) {
             return Err(not_as_declared());
         }
-        self.shelf.check_size(self.size)?;
+        self.inner.check_size(self.size)?;
         framer.push(&piece).await?;
         self.framer = Some(framer);
         Ok(())
@@ -161,7 +161,7 @@ impl ArtifactWriter for Writer {
         let (keys, places) = commit.distinct_keys();
         let slots = keys.into_iter().map(Slot::of).collect();
         let outcomes =
-            self.shelf.clone().uninterrupted(self.publish(framer, slots, commit)).await?;
+            self.inner.clone().uninterrupted(self.publish(framer, slots, commit)).await?;
         Ok(places.into_iter().map(|place| outcomes[place]).collect())
     }
 

@@ -97,7 +97,7 @@ impl Config {
             log_format: log_format.unwrap_or_default(),
             warnings: settings.finish_strictly()?,
         };
-        if config.lets_strangers_store() {
+        if config.allows_anonymous_writes() {
             config.warnings.push(format!(
                 "anyone who can reach {} can store artifacts; see --tokens and --tls-client-ca",
                 config.listen
@@ -106,7 +106,7 @@ impl Config {
         Ok(config)
     }
 
-    fn lets_strangers_store(&self) -> bool {
+    fn allows_anonymous_writes(&self) -> bool {
         let host = self.listen.host();
         let local = host == "localhost" || host.parse().is_ok_and(|ip: IpAddr| ip.is_loopback());
         let guarded = self.policy.tokens.count() > 0 || self.wants_client_certificate;

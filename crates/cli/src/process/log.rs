@@ -1,6 +1,6 @@
 //! The log, one line to an event.
 
-mod outlet;
+mod writer;
 
 use std::fmt;
 
@@ -15,7 +15,7 @@ use tracing_subscriber::registry::LookupSpan;
 
 pub use tracing::level_filters::LevelFilter;
 
-use self::outlet::Outlet;
+use self::writer::LogWriter;
 
 /// The names of the log levels.
 pub const LOG_LEVELS: [(&str, LevelFilter); 10] = [
@@ -56,7 +56,7 @@ pub fn init_log(binary: &str, level: LevelFilter, format: LogFormat) {
         .with_default(level.min(LevelFilter::WARN))
         .with_targets([("writeonce", level), (binary, level)]);
     let lines = tracing_subscriber::fmt::layer().event_format(format).log_internal_errors(false);
-    let lines = lines.with_writer(Outlet::start(std::io::stdout()));
+    let lines = lines.with_writer(LogWriter::start(std::io::stdout()));
     // A host that already chose a subscriber keeps it.
     let _ = tracing::subscriber::set_global_default(
         tracing_subscriber::registry().with(lines).with(targets),

@@ -1,7 +1,7 @@
-//! Finding a settings file, and reading it in the format that its extension names.
+//! Reading a settings file in the format that its extension names.
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use writeonce::config::read_text;
 use writeonce::{Error, Result};
@@ -10,7 +10,7 @@ use super::{Source, Value, json, lines, toml, yaml};
 
 /// In the order that Viper tries them. HCL is found only to be refused: passing over it would
 /// start a server with none of its settings.
-const EXTENSIONS: &[&str] = &[
+pub const EXTENSIONS: &[&str] = &[
     "json",
     "toml",
     "yaml",
@@ -24,22 +24,6 @@ const EXTENSIONS: &[&str] = &[
     "env",
     "ini",
 ];
-
-/// Every `<stem>.<extension>` in `folders`, in the order that Viper tries them. Within a folder,
-/// JSON comes before TOML and TOML before YAML; a name in another letter case comes last.
-pub fn find_files(folders: &[PathBuf], stem: &str) -> Vec<PathBuf> {
-    let names: Vec<_> = EXTENSIONS.iter().map(|extension| format!("{stem}.{extension}")).collect();
-    let in_folder = |folder: &PathBuf| {
-        let listed = std::fs::read_dir(folder).into_iter().flatten().flatten();
-        let mut alike: Vec<_> = listed.map(|file| file.file_name()).collect();
-        alike.retain(|found| names.iter().any(|name| found.eq_ignore_ascii_case(name)));
-        alike.retain(|found| names.iter().all(|name| found != name.as_str()));
-        alike.sort();
-        let exact = names.iter().map(|name| folder.join(name));
-        exact.chain(alike.iter().map(|name| folder.join(name))).collect::<Vec<_>>()
-    };
-    folders.iter().flat_map(in_folder).filter(|path| path.is_file()).collect()
-}
 
 /// Reads a file as Viper does, in the format that its extension names. The first source is all
 /// that Viper takes from it. Any further one is [ignored](Source::ignored), so that it is reported.

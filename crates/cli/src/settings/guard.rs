@@ -3,7 +3,7 @@
 
 use writeonce::Result;
 
-use super::name::{as_variable, canonical, is_within, parts, squeeze, variable_within};
+use super::name::{as_variable, canonical, is_within, parts, relaxed_name, variable_within};
 use super::{Entry, Settings, Source};
 
 /// A last part this long names its key wherever it stands, if no other key ends so.
@@ -84,10 +84,11 @@ impl Settings {
         if source.prefix().is_some() {
             return !source.is_shared() && variable_within(&as_variable(key), name).is_some();
         }
-        let name: Vec<_> = parts(name).map(squeeze).collect();
-        let key: Vec<_> = parts(key).map(squeeze).collect();
+        let name: Vec<_> = parts(name).map(relaxed_name).collect();
+        let key: Vec<_> = parts(key).map(relaxed_name).collect();
         let Some(last) = key.last() else { return false };
-        let ends_so = |other: &&String| parts(other).last().map(squeeze).as_ref() == Some(last);
+        let ends_so =
+            |other: &&String| parts(other).last().map(relaxed_name).as_ref() == Some(last);
         let is_distinctive = last.len() >= DISTINCTIVE_LENGTH
             && self.known.borrow().iter().filter(ends_so).count() == 1;
         name.ends_with(&key)
@@ -104,16 +105,17 @@ fn is_inside(source: &Source, entry: &Entry, section: &str) -> bool {
 }
 
 fn distance(name: &str, key: &str) -> usize {
-    strsim::damerau_levenshtein(&squeeze(name), &squeeze(key))
+    strsim::damerau_levenshtein(&relaxed_name(name), &relaxed_name(key))
 }
 
 /// Whether the key or variable `name` differs from `key` by no more than a typing mistake. One
 /// wrong letter turns a very short word into another, and it takes a long one to survive two.
 pub(super) fn is_slip(name: &str, key: &str) -> bool {
-    let allowed = match parts(key).last().map_or(0, |last| squeeze(last).len()) {
+    let allowed = match parts(key).last().map_or(0, |last| relaxed_name(last).len()) {
         0..3 => 0,
         3..7 => 1,
         _ => 2,
     };
-    squeeze(name).len().abs_diff(squeeze(key).len()) <= allowed && distance(name, key) <= allowed
+    relaxed_name(name).len().abs_diff(relaxed_name(key).len()) <= allowed
+        && distance(name, key) <= allowed
 }

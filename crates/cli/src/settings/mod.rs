@@ -30,9 +30,9 @@ use std::path::Path;
 
 use writeonce::Result;
 
-pub use self::file::{find_files, is_yaml, read_file};
+pub use self::file::{EXTENSIONS, is_yaml, read_file};
 pub use self::json::parse_json;
-pub use self::name::{parts, squeeze};
+pub use self::name::{parts, relaxed_name};
 pub use self::source::{Entry, Rank, Source};
 pub use self::value::{Literal, Meaning, Typing, Value};
 pub use self::yaml::parse_yaml;

@@ -19,13 +19,13 @@ pub fn parts(key: &str) -> impl Iterator<Item = &str> {
 }
 
 /// A name's letters and digits, in lower case.
-pub fn squeeze(name: &str) -> String {
+pub fn relaxed_name(name: &str) -> String {
     name.chars().filter(char::is_ascii_alphanumeric).map(|c| c.to_ascii_lowercase()).collect()
 }
 
 /// The one spelling that a key shares with those that differ in case, `-`, `_` or brackets.
 pub(super) fn canonical(key: &str) -> String {
-    parts(key).map(squeeze).collect::<Vec<_>>().join(".")
+    parts(key).map(relaxed_name).collect::<Vec<_>>().join(".")
 }
 
 /// A key as a variable spells it, with no prefix.
@@ -40,10 +40,10 @@ pub(super) fn is_within(inner: &str, outer: &str) -> bool {
 
 /// What follows `section` in the name of a variable that sets it or a key under it.
 pub(super) fn variable_within<'a>(variable: &'a str, section: &str) -> Option<&'a str> {
-    let section = squeeze(section);
+    let section = relaxed_name(section);
     let ends = variable.match_indices(['_', '.']).map(|(at, _)| at).chain([variable.len()]);
     let (_, rest) =
-        ends.map(|end| variable.split_at(end)).find(|(start, _)| squeeze(start) == section)?;
+        ends.map(|end| variable.split_at(end)).find(|(start, _)| relaxed_name(start) == section)?;
     Some(rest.trim_start_matches(['_', '.']))
 }
 

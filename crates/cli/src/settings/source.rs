@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::fmt;
 
-use super::name::{as_variable, canonical, is_within, parts, squeeze, variable_within};
+use super::name::{as_variable, canonical, is_within, parts, relaxed_name, variable_within};
 use super::{Typing, Value};
 
 /// How deliberately a source sets a key. A stronger rank is a way to override a weaker one.
@@ -184,7 +184,7 @@ impl Source {
     }
 
     fn loosest(&self, key: &str) -> String {
-        if self.prefix().is_some() { squeeze(key) } else { canonical(key) }
+        if self.prefix().is_some() { relaxed_name(key) } else { canonical(key) }
     }
 
     /// The entries that set `key`, with the one that counts first. Letter case never matters in

@@ -5,7 +5,7 @@ use std::fmt::Display;
 
 use writeonce::{Error, Result};
 
-use super::name::{as_variable, canonical, is_within, squeeze};
+use super::name::{as_variable, canonical, is_within, relaxed_name};
 use super::{Entry, Rank, Settings, Value};
 
 /// Comparing names takes time in proportion to their length.
@@ -192,10 +192,10 @@ fn key_under<'a>(entry: &Entry, keys: &'a [String]) -> Option<&'a String> {
 
 /// The known key nearest to `name`, if any is near.
 fn nearest<'a>(name: &str, keys: &'a [String]) -> Option<&'a str> {
-    let last = |name: &str| squeeze(name.rsplit('.').next().unwrap_or_default());
-    let plain = squeeze(name);
+    let last = |name: &str| relaxed_name(name.rsplit('.').next().unwrap_or_default());
+    let plain = relaxed_name(name);
     let (_, nearest) = (keys.iter().filter(|_| name.len() <= LONGEST_HINTED_NAME))
-        .map(|key| (strsim::damerau_levenshtein(&plain, &squeeze(key)), key))
+        .map(|key| (strsim::damerau_levenshtein(&plain, &relaxed_name(key)), key))
         // A key at the wrong level of indentation is far from its place, but ends the same.
         .filter(|(distance, key)| *distance <= plain.len() / 3 || last(key) == last(name))
         .min()?;

@@ -1,7 +1,7 @@
 use std::fs;
 
 use writeonce::Result;
-use writeonce_cli::settings::{Settings, find_files, read_file};
+use writeonce_cli::settings::{Settings, read_file};
 
 pub(crate) fn load(name: &str, text: &str, variables: &[(&str, &str)]) -> Result<Settings> {
     let folder = tempfile::tempdir().unwrap();
@@ -316,22 +316,4 @@ fn nesting_and_aliases_are_bounded() {
     let level = |n: usize| format!("a{n}: &a{n} [{}]\n", format!("*a{}, ", n - 1).repeat(10));
     let laughs: String = std::iter::once("a0: &a0 x\n".into()).chain((1..12).map(level)).collect();
     assert!(problem("c.yaml", &laughs).contains("expand to too much"));
-}
-
-#[test]
-fn the_first_folder_and_then_the_first_extension_wins() {
-    let folders = [(); 3].map(|()| tempfile::tempdir().unwrap());
-    let paths = folders.each_ref().map(|folder| folder.path().to_owned());
-    assert!(find_files(&paths, "config").is_empty());
-    for (folder, name) in [
-        (2, "config.json"),
-        (1, "Config.YAML"),
-        (1, "config.yml"),
-        (1, "config.yaml"),
-        (1, "config.toml"),
-    ] {
-        fs::write(paths[folder].join(name), "").unwrap();
-        assert_eq!(find_files(&paths, "config")[0], paths[folder].join(name));
-    }
-    assert_eq!(find_files(&paths, "config").len(), 5);
 }

@@ -4,4 +4,3 @@ mod broken_artifact_stores;
 mod broken_stores;
 mod faulty;
 mod faulty_artifacts;
-mod wrappers;

@@ -107,7 +107,12 @@ impl RequestMemory {
             return reservation;
         }
         let pool = self.budget().transfers();
-        let overdraft = self.budget().0.overdraft.clone().lock_owned();
+        let overdraft = async {
+            let overdraft = self.budget().0.overdraft.clone().lock_owned().await;
+            // What an earlier holder loaded may live on as tracked bytes, past the pool's limit.
+            pool.take_when_free(0, pool.max_bytes()).await;
+            overdraft
+        };
         tokio::select! {
             biased;
             () = pool.take_when_free(bytes, pool.max_bytes()), if bytes <= pool.max_bytes() => {
@@ -260,6 +265,15 @@ mod tests {
         drop(first);
         assert!(budget.for_request().reserve(99 * MIB).await.is_ok());
         assert!(budget.for_request().reserve_for_client(17 * MIB).await.is_err());
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn nothing_more_is_admitted_while_tracked_replies_are_past_the_budget() {
+        let budget = budget();
+        let reply = budget.for_request().track(vec![0; 11 << 20].into());
+        assert!(budget.for_request().reserve(11 * MIB).await.is_err());
+        drop(reply);
+        assert!(budget.for_request().reserve(11 * MIB).await.is_ok());
     }
 
     #[test]

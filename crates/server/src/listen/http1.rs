@@ -25,7 +25,9 @@ use super::account::Account;
 use super::counters::Replies;
 use super::idle::IdleTimer;
 use super::overflow::{HealthCheckFlag, OVERFLOW_HEAD_TIMEOUT};
-use super::rejection::{Restriction, SHORT_OF_MEMORY, TOO_MANY_CONNECTIONS, close_after};
+use super::rejection::{
+    Restriction, SHORT_OF_MEMORY, TOO_MANY_CONNECTIONS, advise_retry, close_after,
+};
 use super::server::SHUTDOWN_GRACE;
 use super::slot::Slot;
 use super::{HttpService, Limits, Listener, Metered, Server, Stopping, TimedBody};
@@ -191,6 +193,7 @@ async fn serve_requests(
             };
             account.answer(if is_head { 0 } else { response.body().size_hint().lower() });
             config.replies.as_ref().inspect(|replies| replies.count(response.status()));
+            advise_retry(&mut response);
             if !keeps_alive || stopping.now() || account.should_close() {
                 close_after(&mut response);
             }

@@ -36,8 +36,12 @@ impl Restriction {
 
 /// Makes `response` its connection's last.
 pub(super) fn close_after<B>(response: &mut http::Response<B>) {
+    response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+}
+
+/// Tells a client that got 503 when to try again.
+pub(super) fn advise_retry<B>(response: &mut http::Response<B>) {
     if response.status() == StatusCode::SERVICE_UNAVAILABLE {
         response.headers_mut().insert(RETRY_AFTER, HeaderValue::from_static("1"));
     }
-    response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
 }

@@ -3,8 +3,10 @@ use std::io::Read;
 use std::net::TcpStream;
 use std::time::Duration;
 
-use futures_util::stream;
+use futures_util::{StreamExt, stream};
 use http::{Request, StatusCode};
+use http_body::Frame;
+use http_body_util::StreamBody;
 use tokio::runtime::Runtime;
 use writeonce_core::Bytes;
 use writeonce_requests::Budget;
@@ -87,6 +89,28 @@ fn pipelined_and_chunked_requests_share_a_connection() {
     assert_eq!(connection.read_reply().unwrap().summary(), (200, "abc"));
     assert!(connection.read_reply().unwrap().text().starts_with("127.0.0.1:"));
     assert_eq!((running.counters.total(), running.counters.active()), (1, 1));
+}
+
+#[test]
+fn a_reply_may_be_of_any_body_type_and_of_unknown_length() {
+    let runtime = Runtime::new().unwrap();
+    let server = Server::new(Budget::default());
+    let port = writeonce_testkit::free_port();
+    let answer = |_: Request<TimedBody>| async {
+        let pieces = stream::iter(["a", "bc"]).map(|piece| Frame::data(Bytes::from(piece)));
+        Ok(http::Response::new(StreamBody::new(pieces.map(Ok::<_, std::io::Error>))))
+    };
+    runtime.block_on(async {
+        server.serve_http(
+            Listener::bind(Some("localhost"), port).unwrap(),
+            tower::service_fn(answer),
+        );
+    });
+    let mut connection = Connection::open(port);
+    connection.send(b"GET / HTTP/1.1\r\nConnection: close\r\n\r\n").unwrap();
+    let mut reply = String::new();
+    connection.stream().read_to_string(&mut reply).unwrap();
+    assert!(reply.ends_with("1\r\na\r\n2\r\nbc\r\n0\r\n\r\n"), "{reply}");
 }
 
 #[test]

@@ -4,7 +4,7 @@
 use std::io::{self, Read, Write};
 use std::net::TcpStream;
 
-use crate::wait::PATIENCE;
+use crate::wait::TIME_LIMIT;
 
 /// The server counts seconds from 2010.
 const EPOCH: u64 = 1_262_304_000;
@@ -110,7 +110,7 @@ fn parse(reply: &[u8]) -> RawRecord {
 
 fn exchange(address: &str, kind: u8, body: &[u8]) -> io::Result<Vec<u8>> {
     let mut socket = TcpStream::connect(address)?;
-    socket.set_read_timeout(Some(PATIENCE))?;
+    socket.set_read_timeout(Some(TIME_LIMIT))?;
     let mut header = (body.len() as u64).to_be_bytes();
     header[..2].copy_from_slice(&[2, kind]);
     socket.write_all(&[&header, body].concat())?;

@@ -5,7 +5,7 @@ use std::io::{self, Read, Write};
 use std::net::TcpStream;
 
 use crate::loopback;
-use crate::wait::PATIENCE;
+use crate::wait::TIME_LIMIT;
 
 const ERROR: u8 = 0x00;
 const STARTUP: u8 = 0x01;
@@ -19,7 +19,7 @@ pub type Row = Vec<Option<Vec<u8>>>;
 /// Runs one statement on a connection of its own, as the superuser where a login is needed.
 pub(super) fn run(port: u16, statement: &str, values: &[&[u8]]) -> io::Result<Vec<Row>> {
     let mut socket = TcpStream::connect(loopback(port))?;
-    socket.set_read_timeout(Some(PATIENCE))?;
+    socket.set_read_timeout(Some(TIME_LIMIT))?;
     if exchange(&mut socket, STARTUP, b"\0\x01\0\x0bCQL_VERSION\0\x053.0.0")?.0 == AUTHENTICATE {
         exchange(&mut socket, AUTH_RESPONSE, &sized(b"\0cassandra\0cassandra"))?;
     }

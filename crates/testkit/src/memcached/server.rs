@@ -6,7 +6,7 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use crate::wait::PATIENCE;
+use crate::wait::TIME_LIMIT;
 use crate::{Certificates, Process, Restartable, free_port, loopback};
 
 /// One memcached process.
@@ -31,12 +31,12 @@ impl Place {
         match self {
             Self::Port(port) => {
                 let stream = TcpStream::connect(loopback(*port))?;
-                stream.set_read_timeout(Some(PATIENCE))?;
+                stream.set_read_timeout(Some(TIME_LIMIT))?;
                 Ok(Box::new(stream))
             }
             Self::Socket(path) => {
                 let stream = UnixStream::connect(path)?;
-                stream.set_read_timeout(Some(PATIENCE))?;
+                stream.set_read_timeout(Some(TIME_LIMIT))?;
                 Ok(Box::new(stream))
             }
         }

@@ -8,6 +8,7 @@ mod htpasswd;
 mod keys;
 mod ordinary_files;
 mod passwords;
+mod records;
 mod requests;
 mod restarts;
 mod server;

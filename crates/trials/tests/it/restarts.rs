@@ -44,7 +44,12 @@ impl Folder {
             Kind::Rninja => format!("--http={port} --listen=off --tokens={WRITE_TOKEN}"),
         };
         let mut command = kind.command(self.0.path(), "");
-        command.args(own.split(' ')).args(arguments).envs(variables.iter().copied());
+        let key = |argument: &str| argument.split('=').next().map(str::to_owned);
+        let is_overridden = |own: &str| arguments.iter().any(|given| key(given) == key(own));
+        command
+            .args(own.split(' ').filter(|own| !is_overridden(own)))
+            .args(arguments)
+            .envs(variables.iter().copied());
         Run { process: Process::spawn(command), kind, port }
     }
 

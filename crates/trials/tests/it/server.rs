@@ -85,6 +85,8 @@ pub(crate) struct Launch<'a> {
     pub(crate) setup: &'a str,
     /// Whether the arguments or the files give the tokens.
     pub(crate) has_own_tokens: bool,
+    /// The URL of another store than the disk.
+    pub(crate) backend: Option<&'a str>,
 }
 
 impl Launch<'_> {
@@ -95,17 +97,24 @@ impl Launch<'_> {
         }
         let (port, admin_port, nng_port) = (free_port(), free_port(), free_port());
         let store = folder.path().join("deep/down/store").display().to_string();
+        let store = match (kind, self.backend) {
+            (Kind::Prebid, None) => format!("--backend.url=disk://{store}"),
+            (Kind::Prebid, Some(url)) => format!("--backend.url={url}"),
+            (Kind::Buck | Kind::Build, None) => format!("--dir={store}"),
+            (Kind::Rninja, None) => format!("--storage={store}"),
+            (_, Some(url)) => format!("--backend={url}"),
+        };
         let place = match kind {
             Kind::Prebid => format!(
                 "--server.address=127.0.0.1 --port={port} --admin_port={admin_port} \
-                 --backend.url=disk://{store} --backend.timeout_ms=60000 \
+                 {store} --backend.timeout_ms=60000 \
                  --request_limits.allow_setting_keys=true --request_limits.max_size_bytes=0"
             ),
             Kind::Buck | Kind::Build => {
-                format!("--listen={port} --metrics={admin_port} --dir={store}")
+                format!("--listen={port} --metrics={admin_port} {store}")
             }
             Kind::Rninja => format!(
-                "--http={port} --metrics={admin_port} --storage={store} \
+                "--http={port} --metrics={admin_port} {store} \
                  --listen=tcp://127.0.0.1:{nng_port}"
             ),
         };

@@ -132,8 +132,9 @@ fn another_servers_directory_is_refused_before_anything_is_evicted() {
             let server = folder.spawn(kind, &[], &[&format!("{STORE}?max_bytes=64K")]);
             server.fails_with(&format!("it is the store of {}", owner.name()));
         }
-        let server =
-            folder.spawn(Kind::Prebid, &[], &["--backend.url=disk://~/store?max_bytes=64K"]);
+        let capped = "--backend.url=disk://~/store?max_bytes=64K";
+        let own_keys = "--request_limits.allow_setting_keys=false";
+        let server = folder.spawn(Kind::Prebid, &[], &[capped, own_keys]);
         server.fails_with(&format!("it is the store of {}", owner.name()));
         let server = folder.start(owner, &[STORE]);
         assert_eq!(server.hits(0..10), 10);

@@ -19,5 +19,4 @@ mod rot;
 mod shortages;
 mod site;
 mod start;
-mod tiered;
 mod undeletable;

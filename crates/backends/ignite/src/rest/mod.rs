@@ -6,7 +6,6 @@
 
 pub(crate) mod codec;
 mod connector;
-mod pool;
 
 use form_urlencoded::byte_serialize;
 use http::header::{
@@ -15,15 +14,14 @@ use http::header::{
 use http::{HeaderMap, HeaderName, HeaderValue, Method, Request, StatusCode};
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
 use tokio::sync::{Mutex, Semaphore};
+use writeonce_client_tls::{ClientPool, Dialer, client_config};
 use writeonce_core::config::{Address, Secret};
 use writeonce_core::{Bytes, Entry, Error, Result, async_trait, describe};
 
 use self::codec::{Form, Reply};
-use self::connector::Connector;
-use self::pool::Pool;
+use self::connector::{Client, Connector};
 use crate::IgniteConfig;
-use crate::command::{Answer, Command, Link, MAX_VALUE_BYTES};
-use crate::dial::Dialer;
+use crate::command::{Answer, Command, Driver, MAX_VALUE_BYTES};
 use crate::failure::{Failure, Kind};
 
 /// JSON writes a byte in at most twice the room that a form does.
@@ -34,7 +32,7 @@ const FORM_TYPE: HeaderValue =
     HeaderValue::from_static("application/x-www-form-urlencoded; charset=UTF-8");
 
 pub(crate) struct Rest {
-    pool: Pool,
+    pool: ClientPool<Client>,
     address: Address,
     /// The URL, up to the name of the command.
     url: String,
@@ -77,8 +75,9 @@ fn is_own_header(name: &str) -> bool {
 
 impl Rest {
     pub(crate) fn new(address: &Address, config: &IgniteConfig) -> Result<Self> {
+        let max_idle = config.max_connections;
         let connector = Connector {
-            dialer: Dialer::new(config.tls.as_ref())?,
+            dialer: Dialer::new(config.tls.as_ref().map(client_config).transpose()?),
             address: address.clone(),
             timeout: config.connect_timeout,
         };
@@ -91,7 +90,7 @@ impl Rest {
         }
         let lines = headers.iter().map(|(name, value)| name.as_str().len() + value.len() + 4);
         Ok(Self {
-            pool: Pool::new(connector, config.max_connections),
+            pool: ClientPool::new(config.timeout, move || connector.client(max_idle)),
             max_query_bytes: MAX_HEAD_BYTES.saturating_sub(url.len() + lines.sum::<usize>()),
             address: address.clone(),
             url,
@@ -162,15 +161,15 @@ impl Rest {
     /// Dropping this closes its connection, so that nobody else gets the reply.
     async fn exchange(&self, request: Request<Full<Bytes>>) -> Result<Bytes, Failure> {
         let _slot = self.slots.acquire().await;
-        let connections = self.pool.lend();
-        let response = connections.client.request(request).await.map_err(|error| {
+        let checkout = self.pool.checkout(std::time::Duration::ZERO);
+        let response = checkout.client().request(request).await.map_err(|error| {
             let kind = if error.is_connect() { Kind::Unavailable } else { Kind::Broken };
             if kind == Kind::Broken {
-                connections.broke();
+                checkout.broke();
             }
             Failure::new(kind, describe(std::error::Error::source(&error).unwrap_or(&error)))
         })?;
-        connections.replied();
+        checkout.replied();
         if response.status() != StatusCode::OK {
             return Err(bad_status(response.status()));
         }
@@ -197,7 +196,7 @@ fn bad_status(status: StatusCode) -> Failure {
 }
 
 #[async_trait]
-impl Link for Rest {
+impl Driver for Rest {
     async fn run(&self, command: Command<'_>) -> Result<Answer, Failure> {
         self.run_in_session(command).await.map_err(|failure| failure.at(&self.address))
     }

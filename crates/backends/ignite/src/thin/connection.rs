@@ -10,11 +10,11 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader, B
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::AbortHandle;
 use tokio::time::Instant;
+use writeonce_client_tls::Socket;
 use writeonce_core::{Bytes, describe};
 
 use super::codec;
 use crate::command::{IDLE_TIMEOUT, MAX_VALUE_BYTES};
-use crate::dial::Socket;
 use crate::failure::{Failure, Kind};
 
 /// A connection that owes a reply and gives none for this long gets no new calls.
@@ -70,8 +70,8 @@ impl Connection {
     /// firewall.
     pub(super) fn is_usable(&self) -> bool {
         let calls = self.calls.lock();
-        let patience = if calls.unanswered.is_empty() { IDLE_TIMEOUT } else { SILENCE };
-        !calls.closed && !self.requests.is_closed() && calls.quiet_since.elapsed() < patience
+        let time_limit = if calls.unanswered.is_empty() { IDLE_TIMEOUT } else { SILENCE };
+        !calls.closed && !self.requests.is_closed() && calls.quiet_since.elapsed() < time_limit
     }
 
     /// Changes once a reply has told that a node joined or left the cluster.

@@ -11,6 +11,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use futures_util::stream::{FuturesUnordered, StreamExt};
+use writeonce_client_tls::{Dialer, client_config};
 use writeonce_core::config::Address;
 use writeonce_core::{Capabilities, Entry, Result, async_trait};
 
@@ -18,8 +19,7 @@ use self::codec::Cache;
 use self::connection::Connection;
 use self::node::{Node, Opener};
 use crate::IgniteConfig;
-use crate::command::{Answer, Command, Link, MAX_VALUE_BYTES};
-use crate::dial::Dialer;
+use crate::command::{Answer, Command, Driver, MAX_VALUE_BYTES};
 use crate::failure::{Failure, Kind};
 
 pub(crate) struct Thin {
@@ -32,7 +32,7 @@ pub(crate) struct Thin {
 impl Thin {
     pub(crate) fn new(addresses: &[Address], config: &IgniteConfig) -> Result<Self> {
         let opener = Arc::new(Opener {
-            dialer: Dialer::new(config.tls.as_ref())?,
+            dialer: Dialer::new(config.tls.as_ref().map(client_config).transpose()?),
             handshake: codec::handshake(config.login()),
             timeout: config.connect_timeout,
         });
@@ -81,7 +81,7 @@ impl Thin {
 }
 
 #[async_trait]
-impl Link for Thin {
+impl Driver for Thin {
     async fn run(&self, command: Command<'_>) -> Result<Answer, Failure> {
         match self.send(command).await {
             Err(Failure { kind: Kind::NotSent, .. }) => self.send(command).await,

@@ -7,11 +7,12 @@ use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, Shared};
 use parking_lot::Mutex;
 use tokio::time::Instant;
+use writeonce_client_tls::Dialer;
 use writeonce_core::config::Address;
 use writeonce_core::describe;
 
 use super::connection::Connection;
-use crate::dial::{Dialer, SILENT};
+use crate::command::SILENT;
 use crate::failure::{Failure, Kind};
 
 /// The least time between attempts to reach a node while no call waits for it.

@@ -9,7 +9,6 @@ use writeonce_core::{
 };
 use writeonce_memory::{MemoryConfig, MemoryStore};
 
-mod chunked;
 mod model;
 
 /// What an entry of `put` counts against the budget.

@@ -13,7 +13,7 @@ use tokio::time::{Instant, sleep};
 use super::head::{Head, Layout};
 use super::names::{Slot, Upload};
 use super::records::Found;
-use super::{CONCURRENCY, Shelf};
+use super::{CONCURRENCY, Inner};
 use crate::{Entry, Error, PutOutcome, Result, Ttl, WriteMode};
 
 /// How long a lock lives, and how long it is waited for.
@@ -38,7 +38,7 @@ impl Which {
     }
 }
 
-impl Shelf {
+impl Inner {
     pub(super) async fn head(&self, slot: Slot) -> Result<Found<Head>> {
         Ok(match self.records.get(&slot.head()).await? {
             Found::Intact(payload) => Head::decode(payload).map_or(Found::Damaged, Found::Intact),
@@ -119,11 +119,11 @@ impl Shelf {
     }
 
     async fn locked<T>(&self, slot: Slot, work: impl Future<Output = Result<T>>) -> Result<T> {
-        let (patience, mut pause) = (Instant::now() + LOCK_LIFE, Duration::from_millis(1));
+        let (time_limit, mut pause) = (Instant::now() + LOCK_LIFE, Duration::from_millis(1));
         let ttl = Ttl::at_least(LOCK_LIFE);
         loop {
             match self.records.put(slot.lock(), Vec::new(), ttl, WriteMode::Create).await {
-                Ok(PutOutcome::AlreadyExists) if Instant::now() < patience => sleep(pause).await,
+                Ok(PutOutcome::AlreadyExists) if Instant::now() < time_limit => sleep(pause).await,
                 // A full store takes no lock, and removing is how it gets room again.
                 Ok(_) | Err(Error::Full(_)) => break,
                 Err(error) => return Err(error),

@@ -1,6 +1,5 @@
 //! Artifacts over any [`Store`]. `docs/formats/chunked.md` describes the records.
 
-mod census;
 #[cfg(feature = "_fuzz")]
 pub mod fuzz;
 mod head;
@@ -11,6 +10,7 @@ mod pins;
 mod reader;
 mod records;
 mod release;
+mod scan;
 mod staging;
 mod writer;
 
@@ -69,12 +69,12 @@ const CONCURRENCY: usize = 8;
 /// - Work runs as tasks on the caller's tokio runtime, which needs its time driver.
 #[derive(Clone)]
 pub struct Chunked {
-    shelf: Shelf,
+    inner: Inner,
 }
 
 /// What every operation works with.
 #[derive(Clone)]
-struct Shelf {
+struct Inner {
     records: Records,
     clock: Arc<dyn Clock>,
     chunk_bytes: usize,
@@ -86,20 +86,20 @@ impl Chunked {
     /// Keeps artifacts in `store`.
     pub fn new(store: impl Store) -> Self {
         let store = Arc::new(store);
-        let shelf = Shelf {
+        let inner = Inner {
             records: Records::new(store.clone()),
             clock: Arc::new(SystemClock::default()),
             chunk_bytes: 0,
             lifetimes: Arc::new(Lifetimes::new(store.capabilities())),
             pins: Pins::default(),
         };
-        Self { shelf }.with_chunk_bytes(DEFAULT_CHUNK_BYTES)
+        Self { inner }.with_chunk_bytes(DEFAULT_CHUNK_BYTES)
     }
 
     /// Tells the time by `clock`, which should be the one that the store counts TTLs by.
     #[must_use]
     pub fn with_clock(mut self, clock: impl Clock) -> Self {
-        self.shelf.clock = Arc::new(clock);
+        self.inner.clock = Arc::new(clock);
         self
     }
 
@@ -108,7 +108,7 @@ impl Chunked {
     #[must_use]
     pub fn with_chunk_bytes(mut self, bytes: usize) -> Self {
         let bytes = bytes.clamp(MIN_CHUNK_BYTES, MAX_CHUNK_BYTES);
-        self.shelf.chunk_bytes = bytes.min(self.shelf.records.largest_payload());
+        self.inner.chunk_bytes = bytes.min(self.inner.records.largest_payload());
         self
     }
 }
@@ -116,8 +116,8 @@ impl Chunked {
 impl fmt::Debug for Chunked {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Chunked")
-            .field("store", &self.shelf.records.store)
-            .field("chunk_bytes", &self.shelf.chunk_bytes)
+            .field("store", &self.inner.records.store)
+            .field("chunk_bytes", &self.inner.chunk_bytes)
             .finish_non_exhaustive()
     }
 }
@@ -130,41 +130,41 @@ fn window(chunk_bytes: usize) -> usize {
 #[async_trait]
 impl ArtifactStore for Chunked {
     async fn begin(&self, size: Option<u64>) -> Result<Box<dyn ArtifactWriter>> {
-        if self.shelf.chunk_bytes < MIN_CHUNK_BYTES {
+        if self.inner.chunk_bytes < MIN_CHUNK_BYTES {
             return Err(Error::Unsupported("keep values large enough for chunks"));
         }
-        Ok(Box::new(Writer::begin(self.shelf.clone(), size).await?))
+        Ok(Box::new(Writer::begin(self.inner.clone(), size).await?))
     }
 
     async fn open(&self, key: &Key) -> Result<Option<Artifact>> {
-        self.shelf.open(Slot::of(key)).await
+        self.inner.open(Slot::of(key)).await
     }
 
     async fn inspect(&self, key: &Key) -> Result<Option<ArtifactInfo>> {
-        self.shelf.inspect(Slot::of(key)).await
+        self.inner.inspect(Slot::of(key)).await
     }
 
     async fn remove(&self, key: &Key) -> Result<bool> {
-        Ok(self.shelf.remove(vec![Slot::of(key)], Which::Any).await? > 0)
+        Ok(self.inner.remove(vec![Slot::of(key)], Which::Any).await? > 0)
     }
 
     async fn tally(&self) -> Result<Tally> {
-        self.shelf.tally().await
+        self.inner.tally().await
     }
 
     async fn collect(&self, policy: GcPolicy) -> Result<Tally> {
-        self.shelf.collect(policy).await
+        self.inner.collect(policy).await
     }
 
     async fn ready(&self) -> Result<()> {
-        self.shelf.records.store.ping().await
+        self.inner.records.store.ping().await
     }
 
     async fn occupancy(&self) -> Result<Option<Usage>> {
-        self.shelf.records.store.usage().await
+        self.inner.records.store.usage().await
     }
 
     async fn close(&self) -> Result<()> {
-        self.shelf.records.store.close().await
+        self.inner.records.store.close().await
     }
 }

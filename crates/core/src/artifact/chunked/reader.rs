@@ -12,7 +12,7 @@ use super::names::Slot;
 use super::pins::Pin;
 use super::records::{Found, Records};
 use super::tasks::{self, Task};
-use super::{Shelf, window};
+use super::{Inner, window};
 use crate::artifact::{Artifact, ArtifactInfo, ArtifactReader, admission};
 use crate::{Error, Result};
 
@@ -30,7 +30,7 @@ fn lost() -> Error {
     Error::corrupt("a chunk of the artifact is lost or damaged")
 }
 
-impl Shelf {
+impl Inner {
     /// The first chunk is fetched here. Stores evict it first, and a miss serves the caller better
     /// than a download that breaks off.
     pub(super) async fn open(&self, slot: Slot) -> Result<Option<Artifact>> {
@@ -45,9 +45,9 @@ impl Shelf {
                     _ => return Ok(None),
                 }
             };
-            let (shelf, ahead) = (self.clone(), VecDeque::new());
+            let (inner, ahead) = (self.clone(), VecDeque::new());
             let reader = Reader {
-                shelf,
+                inner,
                 slot,
                 head,
                 pin,
@@ -118,7 +118,7 @@ impl Shelf {
 }
 
 struct Reader {
-    shelf: Shelf,
+    inner: Inner,
     slot: Slot,
     head: Head,
     pin: Option<Pin>,
@@ -140,7 +140,7 @@ impl Reader {
         let data = self.head.layout.data();
         let wanted = (position..data.positions().end).take(window(data.chunk_bytes as usize));
         for position in wanted.skip(self.ahead.len()) {
-            let records = self.shelf.records.clone();
+            let records = self.inner.records.clone();
             self.ahead
                 .push_back(tasks::start(async move { chunk(&records, data, position).await })?);
         }
@@ -157,7 +157,7 @@ impl Reader {
             return Ok(chunk);
         }
         (self.lost, self.pin) = (true, None);
-        self.shelf.discard(self.slot, &self.head).await?;
+        self.inner.discard(self.slot, &self.head).await?;
         Err(lost())
     }
 }

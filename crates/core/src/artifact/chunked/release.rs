@@ -11,16 +11,16 @@ use futures_util::{StreamExt, stream};
 use super::head::{Head, Layout};
 use super::links::Which;
 use super::names::Slot;
-use super::{CONCURRENCY, Shelf, tasks};
+use super::{CONCURRENCY, Inner, tasks};
 use crate::Result;
 
-impl Shelf {
+impl Inner {
     /// Deletes the heads that are meant, frees what they alone kept, and counts the intact ones.
     pub(super) async fn remove(&self, slots: Vec<Slot>, which: Which) -> Result<u64> {
-        let shelf = self.clone();
+        let inner = self.clone();
         tasks::uninterrupted(async move {
-            let unlinks = stream::iter(slots).map(|slot| shelf.unlink(slot, which));
-            shelf.release_all(unlinks.buffer_unordered(CONCURRENCY).collect().await).await
+            let unlinks = stream::iter(slots).map(|slot| inner.unlink(slot, which));
+            inner.release_all(unlinks.buffer_unordered(CONCURRENCY).collect().await).await
         })
         .await
     }

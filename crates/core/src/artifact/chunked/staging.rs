@@ -9,7 +9,7 @@ use super::lifetimes::{self, LEASE};
 use super::names::{Slot, Upload};
 use super::pins::Pin;
 use super::tasks::{self, Task};
-use super::{Shelf, window};
+use super::{Inner, window};
 use crate::{Error, Result, Ttl, WriteMode};
 
 /// The least that a chunk costs a store besides its value: its name.
@@ -17,7 +17,7 @@ const NAME_BYTES: usize = 49;
 
 /// Dropping it deletes the chunks, unless it was [settled](Self::settle).
 pub(super) struct Staging {
-    shelf: Shelf,
+    inner: Inner,
     upload: Upload,
     /// `None` once the chunks are no longer ours to delete.
     pin: Option<Pin>,
@@ -44,7 +44,7 @@ pub(super) fn check_room(size: u64, room: Option<u64>) -> Result<()> {
     }
 }
 
-impl Shelf {
+impl Inner {
     /// The most bytes that chunks could hold in the empty store, if it tells its budget. A store
     /// that does not answer fails the writes that follow.
     pub(super) async fn room(&self) -> Option<u64> {
@@ -56,12 +56,12 @@ impl Shelf {
 
 impl Staging {
     /// `expected` is the TTL that the artifact is likely to get.
-    pub(super) async fn new(shelf: Shelf, upload: Upload, expected: Ttl) -> Self {
-        let (room, began) = (shelf.room().await, shelf.clock.now());
-        let ttl = shelf.lifetimes.of_chunks(expected, Duration::ZERO);
+    pub(super) async fn new(inner: Inner, upload: Upload, expected: Ttl) -> Self {
+        let (room, began) = (inner.room().await, inner.clock.now());
+        let ttl = inner.lifetimes.of_chunks(expected, Duration::ZERO);
         Self {
-            pin: shelf.pins.hold(&shelf.records, upload),
-            shelf,
+            pin: inner.pins.hold(&inner.records, upload),
+            inner,
             upload,
             room,
             bytes: 0,
@@ -79,9 +79,9 @@ impl Staging {
         self.bytes += payload.len() as u64;
         check_room(self.bytes, self.room)?;
         self.keep_alive().await?;
-        self.drain(window(self.shelf.chunk_bytes) - 1).await?;
+        self.drain(window(self.inner.chunk_bytes) - 1).await?;
         let (records, name, ttl) =
-            (self.shelf.records.clone(), self.upload.chunk(self.chunks), self.ttl);
+            (self.inner.records.clone(), self.upload.chunk(self.chunks), self.ttl);
         self.chunks += 1;
         // The name is new, so a replace does, and is cheaper than a create on some stores.
         let put =
@@ -101,10 +101,10 @@ impl Staging {
 
     /// The lease tells other processes that these chunks, which no head points at, are wanted.
     async fn renew_lease(&mut self) -> Result<()> {
-        let now = self.shelf.clock.now();
-        if self.leased.is_none_or(|at| now >= at + self.shelf.lifetimes.grace / 3) {
+        let now = self.inner.clock.now();
+        if self.leased.is_none_or(|at| now >= at + self.inner.lifetimes.grace / 3) {
             let (name, ttl) = (self.upload.lease(), Ttl::at_least(LEASE));
-            self.shelf.records.put(name, Vec::new(), ttl, WriteMode::Replace).await.map(drop)?;
+            self.inner.records.put(name, Vec::new(), ttl, WriteMode::Replace).await.map(drop)?;
             self.leased = Some(now);
         }
         Ok(())
@@ -114,7 +114,7 @@ impl Staging {
     /// that they are few.
     pub(super) async fn keep_alive(&mut self) -> Result<()> {
         self.renew_lease().await?;
-        let (now, lifetimes) = (self.shelf.clock.now(), &self.shelf.lifetimes);
+        let (now, lifetimes) = (self.inner.clock.now(), &self.inner.lifetimes);
         if self.deadline < now + lifetimes.grace {
             let spent = now.saturating_sub(self.began);
             let ttl = lifetimes.of_chunks(lifetimes.expected(), spent);
@@ -126,25 +126,25 @@ impl Staging {
     /// Makes sure that every chunk is there and fits an artifact with `ttl`, and gives the time
     /// until which they all stay.
     pub(super) async fn secure(&mut self, ttl: Ttl) -> Result<Duration> {
-        let (now, lifetimes) = (self.shelf.clock.now(), &self.shelf.lifetimes);
+        let (now, lifetimes) = (self.inner.clock.now(), &self.inner.lifetimes);
         // Going through the chunks again may take as long as sending them did.
         let spent = now.saturating_sub(self.began);
         let wanted = lifetimes.of_chunks(ttl, spent);
         let needed = lifetimes::end(now + spent + lifetimes.grace / 2, ttl);
         let fitting = self.ttl <= wanted && self.deadline >= needed;
         self.review((!fitting).then_some(wanted)).await?;
-        if self.deadline <= self.shelf.clock.now() { Err(evicted()) } else { Ok(self.deadline) }
+        if self.deadline <= self.inner.clock.now() { Err(evicted()) } else { Ok(self.deadline) }
     }
 
     /// Reads every chunk back, and writes it again if it is to get a new TTL.
     async fn review(&mut self, new_ttl: Option<Ttl>) -> Result<()> {
         self.drain(0).await?;
-        let (started, window) = (self.shelf.clock.now(), window(self.shelf.chunk_bytes));
+        let (started, window) = (self.inner.clock.now(), window(self.inner.chunk_bytes));
         for first in (0..self.chunks).step_by(window) {
             self.renew_lease().await?;
-            let records = &self.shelf.records;
+            let records = &self.inner.records;
             let upload = self.upload;
-            let chunk_bytes = self.shelf.chunk_bytes as u64;
+            let chunk_bytes = self.inner.chunk_bytes as u64;
             let batch = (first..self.chunks).take(window).map(|position| async move {
                 let name = upload.chunk(position);
                 let payload =
@@ -164,10 +164,10 @@ impl Staging {
     /// there. What a failure leaves is collected or expires.
     pub(super) async fn settle(mut self, slots: &[Slot]) {
         self.pin = None;
-        let (shelf, upload) = (&self.shelf, self.upload);
-        let _ = shelf.records.store.delete(&upload.lease()).await;
-        if let Ok(false) = shelf.is_linked(slots, upload).await {
-            let _ = shelf.pins.free(&shelf.records, upload, self.chunks).await;
+        let (inner, upload) = (&self.inner, self.upload);
+        let _ = inner.records.store.delete(&upload.lease()).await;
+        if let Ok(false) = inner.is_linked(slots, upload).await {
+            let _ = inner.pins.free(&inner.records, upload, self.chunks).await;
         }
     }
 }
@@ -175,14 +175,14 @@ impl Staging {
 impl Drop for Staging {
     fn drop(&mut self) {
         let Some(pin) = self.pin.take() else { return };
-        let (shelf, upload, chunks) = (self.shelf.clone(), self.upload, self.chunks);
+        let (inner, upload, chunks) = (self.inner.clone(), self.upload, self.chunks);
         let in_flight = std::mem::take(&mut self.in_flight);
         drop(tasks::start(async move {
             // A write that landed after the deletion would stay.
             join_all(in_flight).await;
             drop(pin);
-            shelf.pins.free(&shelf.records, upload, chunks).await?;
-            shelf.records.store.delete(&upload.lease()).await
+            inner.pins.free(&inner.records, upload, chunks).await?;
+            inner.records.store.delete(&upload.lease()).await
         }));
     }
 }

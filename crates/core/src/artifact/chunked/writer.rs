@@ -8,12 +8,12 @@ use super::links::Which;
 use super::names::{Slot, Upload};
 use super::records::TRAILER_BYTES;
 use super::staging::{Staging, check_room, evicted};
-use super::{Shelf, lifetimes, tasks};
+use super::{Inner, lifetimes, tasks};
 use crate::artifact::{ArtifactWriter, Commit};
 use crate::{Error, PutOutcome, Result, Ttl};
 
 pub(super) struct Writer {
-    shelf: Shelf,
+    inner: Inner,
     upload: Upload,
     announced: Option<u64>,
     size: u64,
@@ -34,20 +34,20 @@ fn not_as_announced() -> Error {
 }
 
 impl Writer {
-    pub(super) async fn begin(shelf: Shelf, announced: Option<u64>) -> Result<Self> {
+    pub(super) async fn begin(inner: Inner, announced: Option<u64>) -> Result<Self> {
         if let Some(size) = announced
-            && size > inline_limit(shelf.chunk_bytes, 1) as u64
+            && size > inline_limit(inner.chunk_bytes, 1) as u64
         {
-            check_room(size, shelf.room().await)?;
+            check_room(size, inner.room().await)?;
         }
         let (upload, unsent) = (Upload::random()?, Vec::new());
-        Ok(Self { shelf, upload, announced, size: 0, unsent, staging: None, broken: false })
+        Ok(Self { inner, upload, announced, size: 0, unsent, staging: None, broken: false })
     }
 
     async fn staging(&mut self, expected: Ttl) -> Staging {
         match self.staging.take() {
             Some(staging) => staging,
-            None => Staging::new(self.shelf.clone(), self.upload, expected).await,
+            None => Staging::new(self.inner.clone(), self.upload, expected).await,
         }
     }
 
@@ -59,7 +59,7 @@ impl Writer {
         if let Some(staging) = &mut self.staging {
             staging.keep_alive().await?;
         }
-        let chunk_bytes = self.shelf.chunk_bytes;
+        let chunk_bytes = self.inner.chunk_bytes;
         while !piece.is_empty() {
             let (part, rest) = piece.split_at(piece.len().min(chunk_bytes - self.unsent.len()));
             // The buffer grows with the data, and never past the record that it will become.
@@ -71,7 +71,7 @@ impl Writer {
             self.unsent.extend_from_slice(part);
             piece = rest;
             if self.unsent.len() == chunk_bytes {
-                let staging = self.staging(self.shelf.lifetimes.expected()).await;
+                let staging = self.staging(self.inner.lifetimes.expected()).await;
                 self.staging.insert(staging).send(std::mem::take(&mut self.unsent)).await?;
             }
         }
@@ -79,7 +79,7 @@ impl Writer {
     }
 
     fn layout(&self, metadata_bytes: usize, keys: usize) -> Layout {
-        let (upload, size, chunk_bytes) = (self.upload, self.size, self.shelf.chunk_bytes);
+        let (upload, size, chunk_bytes) = (self.upload, self.size, self.inner.chunk_bytes);
         let inline = match inline_limit(chunk_bytes, keys).checked_sub(metadata_bytes) {
             None => Inline::Nothing,
             Some(spare) if size > spare as u64 => Inline::Metadata,
@@ -94,7 +94,7 @@ impl Writer {
             Inline::Metadata => commit.metadata.clone(),
             Inline::Everything => [&commit.metadata[..], &self.unsent].concat().into(),
         };
-        let created = self.shelf.clock.now();
+        let created = self.inner.clock.now();
         let expires = ttl.as_duration().map(|ttl| created + ttl);
         Head { layout, created, expires, kind: commit.kind, inline }
     }
@@ -103,13 +103,13 @@ impl Writer {
     async fn publish(mut self, slots: Vec<Slot>, commit: Commit) -> Result<Vec<PutOutcome>> {
         let layout = self.layout(commit.metadata.len(), slots.len());
         if layout.inline == Inline::Everything {
-            let ttl = self.shelf.lifetimes.of_inline(commit.ttl);
+            let ttl = self.inner.lifetimes.of_inline(commit.ttl);
             let head = self.head(layout, &commit, ttl);
-            return self.shelf.link(&slots, &head, ttl, commit.mode).await;
+            return self.inner.link(&slots, &head, ttl, commit.mode).await;
         }
 
-        let ttl = self.shelf.lifetimes.of_chunked(commit.ttl);
-        self.shelf.lifetimes.expect(ttl);
+        let ttl = self.inner.lifetimes.of_chunked(commit.ttl);
+        self.inner.lifetimes.expect(ttl);
         let mut staging = self.staging(ttl).await;
         let (metadata_bytes, roster_bytes) = (layout.metadata().bytes, layout.roster().bytes);
         check_room(self.size + metadata_bytes + roster_bytes, staging.room)?;
@@ -125,22 +125,22 @@ impl Writer {
             }
         }
 
-        let ttl = lifetimes::before(staging.secure(ttl).await?, self.shelf.clock.now(), ttl);
+        let ttl = lifetimes::before(staging.secure(ttl).await?, self.inner.clock.now(), ttl);
         let (head, evicts) = (self.head(layout, &commit, ttl), staging.room.is_some());
-        let outcomes = self.shelf.link(&slots, &head, ttl, commit.mode).await;
+        let outcomes = self.inner.link(&slots, &head, ttl, commit.mode).await;
         staging.settle(&slots).await;
         let outcomes = outcomes?;
         // If the artifact all but fills the store, room for its heads was made of its first chunk.
         if evicts
             && outcomes.contains(&PutOutcome::Stored)
             && self
-                .shelf
+                .inner
                 .records
                 .get_chunk(&self.upload.chunk(0), layout.chunk_bytes as u64)
                 .await?
                 .intact()
                 .is_none()
-            && self.shelf.remove(slots, Which::Of(self.upload)).await? > 0
+            && self.inner.remove(slots, Which::Of(self.upload)).await? > 0
         {
             return Err(evicted());
         }

@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::Tiers;
-use super::flights::LastFailure;
-use super::notes::Moment;
+use super::lookup_cache::Moment;
 use super::reader::Reader;
+use super::single_flight::LastFailure;
 use crate::artifact::{Artifact, ArtifactInfo};
 use crate::{Key, Result};
 
@@ -19,12 +19,12 @@ pub(super) struct Lookup {
 
 impl Tiers {
     pub(super) async fn open(self: &Arc<Self>, key: &Key) -> Result<Option<Artifact>> {
-        if let Some(artifact) = self.open_noted(key).await {
+        if let Some(artifact) = self.open_cached(key).await {
             return Ok(Some(artifact));
         }
-        let (flight, arrived) = (self.lookups.join(key.clone()), self.notes.moment());
+        let (flight, arrived) = (self.lookups.join(key.clone()), self.lookup_cache.moment());
         let mut lookup = flight.state.lock().await;
-        if let Some(artifact) = self.open_noted(key).await {
+        if let Some(artifact) = self.open_cached(key).await {
             return Ok(Some(artifact));
         }
         // A question that was sent after this call began is as good as its own.
@@ -34,12 +34,13 @@ impl Tiers {
             let opened = |info: &ArtifactInfo| Some((info.clone(), Reader::new(self, key, info)?));
             return Ok(info.as_ref().and_then(opened).map(|(info, it)| Artifact::new(info, it)));
         }
-        lookup.failure.spares(arrived)?;
+        lookup.failure.check(arrived)?;
 
-        let asked = self.notes.moment();
+        let asked = self.lookup_cache.moment();
         let found = self.open_shared(key).await;
-        let found = found.inspect_err(|error| lookup.failure.set(self.notes.moment(), error))?;
-        self.notes.record(key, asked, found.as_ref().map(|artifact| &artifact.info));
+        let found =
+            found.inspect_err(|error| lookup.failure.set(self.lookup_cache.moment(), error))?;
+        self.lookup_cache.record(key, asked, found.as_ref().map(|artifact| &artifact.info));
         let Some(artifact) = found else {
             lookup.answer = Some((asked, None));
             return Ok(None);
@@ -52,14 +53,14 @@ impl Tiers {
         Ok(Some(Artifact::new(artifact.info, reader)))
     }
 
-    /// Notes the answer to a question about `key`.
+    /// LookupCache the answer to a question about `key`.
     pub(super) async fn describe(
         &self,
         key: &Key,
         question: impl Future<Output = Result<Option<ArtifactInfo>>>,
     ) -> Result<Option<ArtifactInfo>> {
-        let asked = self.notes.moment();
-        question.await.inspect(|info| self.notes.record(key, asked, info.as_ref()))
+        let asked = self.lookup_cache.moment();
+        question.await.inspect(|info| self.lookup_cache.record(key, asked, info.as_ref()))
     }
 
     pub(super) async fn open_shared(&self, key: &Key) -> Result<Option<Artifact>> {
@@ -69,8 +70,8 @@ impl Tiers {
 
     /// A note is of use only with data to go with it. Without, the shared store must be asked
     /// anyway, and may by now have a newer artifact.
-    async fn open_noted(self: &Arc<Self>, key: &Key) -> Option<Artifact> {
-        let info = self.notes.recall(key)?;
+    async fn open_cached(self: &Arc<Self>, key: &Key) -> Option<Artifact> {
+        let info = self.lookup_cache.get(key)?;
         let mut reader = Reader::new(self, key, &info)?;
         reader.has_its_data().await.then(|| Artifact::new(info, reader))
     }

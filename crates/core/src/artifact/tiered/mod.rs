@@ -5,10 +5,10 @@
 //! note of which upload a key has, and that lasts for a set time.
 
 mod copies;
-mod flights;
 mod lookup;
-mod notes;
+mod lookup_cache;
 mod reader;
+mod single_flight;
 mod writer;
 
 use std::fmt;
@@ -19,10 +19,10 @@ use std::time::Duration;
 use async_trait::async_trait;
 
 use self::copies::Copies;
-use self::flights::Flights;
 use self::lookup::Lookup;
-use self::notes::Notes;
+use self::lookup_cache::LookupCache;
 use self::reader::Source;
+use self::single_flight::SingleFlight;
 use self::writer::Writer;
 use super::{Artifact, ArtifactInfo, ArtifactStore, ArtifactWriter, GcPolicy, Tally};
 use crate::{Clock, Key, Result, SystemClock, Usage};
@@ -47,9 +47,9 @@ pub struct Tiered(Arc<Tiers>);
 struct Tiers {
     shared: Box<dyn ArtifactStore>,
     copies: Copies,
-    notes: Notes,
-    lookups: Flights<Key, Lookup>,
-    sources: Flights<u128, Source>,
+    lookup_cache: LookupCache,
+    lookups: SingleFlight<Key, Lookup>,
+    sources: SingleFlight<u128, Source>,
     shared_lookups: AtomicU64,
     shared_bytes: AtomicU64,
 }
@@ -85,9 +85,9 @@ impl Tiered {
         Self(Arc::new(Tiers {
             shared: Box::new(shared),
             copies: Copies::new(local),
-            notes: Notes::new(clock, max_stale),
-            lookups: Flights::default(),
-            sources: Flights::default(),
+            lookup_cache: LookupCache::new(clock, max_stale),
+            lookups: SingleFlight::default(),
+            sources: SingleFlight::default(),
             shared_lookups: AtomicU64::new(0),
             shared_bytes: AtomicU64::new(0),
         }))
@@ -139,7 +139,7 @@ impl ArtifactStore for Tiered {
     }
 
     async fn remove(&self, key: &Key) -> Result<bool> {
-        let _changing = self.0.notes.changing(Some(vec![key.clone()]));
+        let _changing = self.0.lookup_cache.changing(Some(vec![key.clone()]));
         self.0.shared.remove(key).await
     }
 
@@ -148,7 +148,7 @@ impl ArtifactStore for Tiered {
     }
 
     async fn collect(&self, policy: GcPolicy) -> Result<Tally> {
-        let _changing = self.0.notes.changing(None);
+        let _changing = self.0.lookup_cache.changing(None);
         // A copy is no older than its upload, so these are of artifacts that go too.
         self.0.copies.collect(policy.max_age).await;
         self.0.shared.collect(policy).await

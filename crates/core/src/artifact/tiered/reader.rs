@@ -8,7 +8,7 @@ use bytes::Bytes;
 
 use super::Tiers;
 use super::copies::{SEGMENT_BYTES, Segment};
-use super::flights::{Flight, LastFailure};
+use super::single_flight::{Flight, LastFailure};
 use crate::artifact::{ArtifactInfo, ArtifactReader};
 use crate::{Error, Key, Result};
 
@@ -116,7 +116,8 @@ impl Reader {
     /// The rest of the current segment, or a part of it.
     async fn fetch(&mut self) -> Result<Bytes> {
         let (tiers, segment) = (self.tiers.clone(), self.segment());
-        let (within, arrived) = ((self.offset % SEGMENT_BYTES) as usize, tiers.notes.moment());
+        let (within, arrived) =
+            ((self.offset % SEGMENT_BYTES) as usize, tiers.lookup_cache.moment());
         let mut source = self.source.state.clone().lock_owned().await;
         if let Some((_, data)) = source.last_fetched.as_ref().filter(|(it, _)| *it == segment) {
             return Ok(data.slice(within..));
@@ -124,13 +125,13 @@ impl Reader {
         if let Some(piece) = self.read_copy().await {
             return Ok(piece);
         }
-        source.failure.spares(arrived)?;
+        source.failure.check(arrived)?;
         let data = self.download(&mut source.download, segment).await.inspect_err(|error| {
             // Those who wait may have come by another key, which still has the artifact.
             if !matches!(error, Error::Corrupt(_)) {
-                source.failure.set(tiers.notes.moment(), error);
+                source.failure.set(tiers.lookup_cache.moment(), error);
             }
-            tiers.notes.forget(&self.key);
+            tiers.lookup_cache.forget(&self.key);
         })?;
         tiers.shared_bytes.fetch_add(data.len() as u64, Ordering::Relaxed);
         source.last_fetched = Some((segment, data.clone()));

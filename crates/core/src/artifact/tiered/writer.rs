@@ -48,7 +48,7 @@ impl ArtifactWriter for Writer {
     async fn commit(mut self: Box<Self>, commit: Commit) -> Result<Vec<PutOutcome>> {
         commit.check()?;
         let (shared, mut copy) = (self.take_shared()?, self.copy.take());
-        let _changing = self.tiers.notes.changing(Some(commit.keys.clone()));
+        let _changing = self.tiers.lookup_cache.changing(Some(commit.keys.clone()));
         let copying = OptionFuture::from(copy.as_mut().map(Copy::end_segment));
         let outcomes = join(shared.commit(commit), copying).await.0?;
         if let Some(copy) = &mut copy {

@@ -71,5 +71,6 @@ fn a_store_that_is_down_is_not_asked_for_every_key() {
     site.watch.fail(Call::LookUp, || Error::timeout(PRIVATE));
     assert_refused(client.multi_fetch(&keys), "did not answer in time");
     assert_eq!(client.contains(&keys), [2; 100]);
-    assert_eq!(site.watch.count(Call::LookUp), 16);
+    // The first key of the multi-fetch, and the first group of the other.
+    assert_eq!(site.watch.count(Call::LookUp), 1 + 8);
 }

@@ -9,7 +9,7 @@ use writeonce_core::{Error, PutOutcome, Ttl};
 
 use super::Reading;
 
-use super::maker::{Maker, Spread, timer};
+use super::registrar::{Registrar, Spread, timer};
 use crate::codec::stored::Format;
 
 const SECONDS: &[f64] = &[0.001, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 1.0];
@@ -45,7 +45,7 @@ struct Requests {
 }
 
 impl GoSeries {
-    pub(super) fn register(make: &Maker<'_>) -> Result<Self> {
+    pub(super) fn register(make: &Registrar<'_>) -> Result<Self> {
         let [total, bad, failed, custom_keys] = make.counters(
             ("puts_request", "POST /cache requests."),
             ("status", ["total", "bad_request", "error", "custom_key"]),

@@ -7,7 +7,7 @@ use writeonce_requests::record::{Distribution, Outcome};
 
 use super::Reading;
 
-use super::maker::{Maker, timer};
+use super::registrar::{Registrar, timer};
 use crate::refusal::Cause;
 
 #[derive(Clone, Copy, Debug)]
@@ -59,7 +59,7 @@ struct Requests {
 }
 
 impl JavaSeries {
-    pub(super) fn register(make: &Maker<'_>) -> Result<Self> {
+    pub(super) fn register(make: &Registrar<'_>) -> Result<Self> {
         let title = ("request_errors_total", "Requests to /cache that failed, by their cause.");
         let errors = make.family(title, &["operation", "cause"])?;
         let requests = |operation| Requests {

@@ -3,8 +3,8 @@
 
 mod go;
 mod java;
-mod maker;
 mod reading;
+mod registrar;
 
 use std::fmt;
 use std::sync::Arc;
@@ -17,8 +17,8 @@ use writeonce_core::wrap::{Call, Observer};
 use self::go::GoSeries;
 pub(crate) use self::java::Event;
 use self::java::JavaSeries;
-use self::maker::Maker;
 pub use self::reading::Reading;
+use self::registrar::Registrar;
 
 /// The counters and histograms of one [`Prebid`](crate::Prebid) service. Clones share them.
 #[derive(Clone)]
@@ -31,7 +31,7 @@ impl Metrics {
     /// # Errors
     /// If the prefix makes invalid names, or they are taken.
     pub fn register(registry: &Registry, prefix: &str) -> Result<Self> {
-        let make = Maker { registry, prefix };
+        let make = Registrar { registry, prefix };
         Ok(Self(Arc::new((GoSeries::register(&make)?, JavaSeries::register(&make)?))))
     }
 

@@ -9,7 +9,7 @@ use writeonce_prebid::Reading;
 use writeonce_prebid::{Cors, CorsRules, Metrics, PrebidConfig};
 
 use crate::client::{Client, XML, xml_with};
-use crate::storage::Picky;
+use crate::storage::RestrictedStore;
 
 fn as_java(set: impl FnOnce(&mut PrebidConfig)) -> impl FnOnce(&mut PrebidConfig) {
     |config| {
@@ -182,8 +182,10 @@ async fn a_semicolon_is_part_of_a_querys_value_and_no_part_of_a_path() {
 
 #[tokio::test(start_paused = true)]
 async fn a_write_that_times_out_is_a_500() {
-    let client =
-        Client::through(Picky, as_java(|config| config.java.as_mut().unwrap().prefix.clear()));
+    let client = Client::through(
+        RestrictedStore,
+        as_java(|config| config.java.as_mut().unwrap().prefix.clear()),
+    );
     assert_eq!(client.put(&[&xml_with(r#""key":"silent""#)]).await.status, 500);
 }
 
@@ -281,8 +283,10 @@ async fn cors_is_off_until_there_are_rules() {
 
 #[tokio::test(start_paused = true)]
 async fn the_breaker_opens_on_failures_but_not_on_taken_keys() {
-    let client =
-        Client::through(Picky, as_java(|config| config.java.as_mut().unwrap().prefix.clear()));
+    let client = Client::through(
+        RestrictedStore,
+        as_java(|config| config.java.as_mut().unwrap().prefix.clear()),
+    );
     for _ in 0..10 {
         client.put(&[&xml_with(r#""key":"k""#)]).await.ids();
     }
@@ -312,7 +316,7 @@ pub(crate) fn counts(readings: Vec<(String, Reading)>) -> Vec<String> {
 async fn each_series_moves_when_javas_does() {
     let metrics = Metrics::register(&Registry::new(), "").unwrap();
     let client = Client::through(
-        Picky,
+        RestrictedStore,
         as_java(|config| {
             config.java.as_mut().unwrap().prefix.clear();
             (config.api_key, config.keys_need_api_key) = (Some("s".into()), true);

@@ -2,7 +2,7 @@ use prometheus::{Registry, TextEncoder};
 use writeonce_prebid::Metrics;
 
 use crate::client::{Client, XML, xml_with};
-use crate::storage::Picky;
+use crate::storage::RestrictedStore;
 
 /// Go's series that are not 0, without the buckets and the sums of times.
 fn moved(registry: &Registry) -> Vec<String> {
@@ -17,7 +17,7 @@ fn moved(registry: &Registry) -> Vec<String> {
 async fn each_series_moves_when_gos_does() {
     let registry = Registry::new();
     let metrics = Metrics::register(&registry, "p_").unwrap();
-    let client = Client::through(Picky, |config| {
+    let client = Client::through(RestrictedStore, |config| {
         (config.allow_setting_keys, config.max_size_bytes) = (true, Some(10));
         config.metrics = Some(metrics.clone());
     });

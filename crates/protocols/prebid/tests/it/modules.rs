@@ -8,7 +8,7 @@ use writeonce_core::{Key, ManualClock, Store};
 use writeonce_memory::{MemoryConfig, MemoryStore};
 
 use crate::client::{Client, Reply};
-use crate::storage::Picky;
+use crate::storage::RestrictedStore;
 
 const KEY: [(&str, &str); 1] = [("x-pbc-api-key", "s3cret")];
 
@@ -26,7 +26,11 @@ impl Modules {
         let client = Client::new(|config| {
             config.api_key = Some("s3cret".into());
             config.storage.add("ids", ids.clone(), Duration::from_secs(1));
-            config.storage.add("picky", Picky(MemoryStore::default()), Duration::from_secs(1));
+            config.storage.add(
+                "picky",
+                RestrictedStore(MemoryStore::default()),
+                Duration::from_secs(1),
+            );
         });
         Self { client, ids, clock }
     }

@@ -15,9 +15,9 @@ const KEY_K: &str = r#""type":"xml","value":"<a/>","key":"k""#;
 
 /// A store of text with short TTLs and no spaces in keys, which fails on keys named for a failure.
 #[derive(Debug)]
-pub(crate) struct Picky(pub(crate) MemoryStore);
+pub(crate) struct RestrictedStore(pub(crate) MemoryStore);
 
-impl Picky {
+impl RestrictedStore {
     async fn reach(key: &Key) -> Result<()> {
         match key.as_str() {
             "down" => Err(Error::unavailable("db7.internal:6379 refused")),
@@ -32,7 +32,7 @@ impl Picky {
 }
 
 #[async_trait]
-impl Store for Picky {
+impl Store for RestrictedStore {
     async fn get(&self, key: &Key) -> Result<Option<Bytes>> {
         Self::reach(key).await?;
         self.0.get(key).await
@@ -61,7 +61,7 @@ impl Store for Picky {
 }
 
 fn picky() -> Client {
-    Client::through(Picky, |config| config.allow_setting_keys = true)
+    Client::through(RestrictedStore, |config| config.allow_setting_keys = true)
 }
 
 async fn stored(client: &Client) -> Bytes {

@@ -4,7 +4,7 @@ mod blobs;
 mod bridge;
 mod lifetime;
 mod records;
-mod room;
+mod size_limit;
 mod staging;
 
 use std::sync::Arc;
@@ -17,7 +17,7 @@ use writeonce_requests::{Checksum, Policy, Receiver, Request, Result};
 pub(crate) use self::blobs::{Chunk, ChunkError};
 pub(crate) use self::records::{Digest, Kind, Totals};
 use self::records::{decode_entry, encode_entry, entry_key};
-use self::room::Room;
+use self::size_limit::SizeLimit;
 use self::staging::Staging;
 use crate::RninjaConfig;
 use crate::nng::message::Entry;
@@ -27,7 +27,7 @@ pub(crate) struct Cache {
     pub(crate) requests: writeonce_requests::Cache,
     pub(crate) config: RninjaConfig,
     pub(crate) stats: Arc<Stats>,
-    size_limit: Option<Room>,
+    size_limit: Option<SizeLimit>,
     staging: Staging,
     /// On some stores each of these holds a list of every key, so they go one at a time.
     counting: Mutex<()>,
@@ -94,7 +94,7 @@ impl Cache {
         Self {
             requests,
             stats,
-            size_limit: config.max_size.map(Room::new),
+            size_limit: config.max_size.map(SizeLimit::new),
             staging: Staging::new(config.clock.clone()),
             counting: Mutex::new(()),
             collecting: Mutex::new(()),
@@ -135,7 +135,7 @@ impl Cache {
         policy.target_bytes = policy.target_bytes.or(self.config.max_size);
         self.staging.drop_expired();
         let _alone = self.collecting.lock().await;
-        self.size_limit.iter().for_each(Room::forget);
+        self.size_limit.iter().for_each(SizeLimit::forget);
         self.store().collect(policy).await.map(Totals::from)
     }
 

@@ -29,7 +29,7 @@ pub(super) type Slot = Arc<Mutex<Option<Partial>>>;
 pub(super) struct Staging {
     clock: Arc<dyn Clock>,
     slots: parking_lot::Mutex<HashMap<Name, (Slot, Duration)>>,
-    early_room: Arc<Semaphore>,
+    early_bytes: Arc<Semaphore>,
 }
 
 /// A blob that is written to the store, and hashed, as far as its chunks have no gap.
@@ -50,7 +50,11 @@ impl Checksum for Blake3 {
 
 impl Staging {
     pub(super) fn new(clock: Arc<dyn Clock>) -> Self {
-        Self { clock, slots: Default::default(), early_room: Arc::new(Semaphore::new(EARLY_BYTES)) }
+        Self {
+            clock,
+            slots: Default::default(),
+            early_bytes: Arc::new(Semaphore::new(EARLY_BYTES)),
+        }
     }
 
     /// The slot of an upload, which is made if it is new.
@@ -111,7 +115,7 @@ impl Staging {
         if offset > partial.written() {
             if partial.early.get(&offset).is_none_or(|(held, _)| held.len() < data.len()) {
                 let cost = u32::try_from(data.len() + EARLY_OVERHEAD).unwrap_or(u32::MAX);
-                let take = || self.early_room.clone().try_acquire_many_owned(cost);
+                let take = || self.early_bytes.clone().try_acquire_many_owned(cost);
                 let room = take().or_else(|_| {
                     self.drop_silent_for(STALLED, has_gap);
                     take()

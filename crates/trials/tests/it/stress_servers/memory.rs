@@ -77,19 +77,22 @@ fn slow_clients(kind: Kind) {
     let server = &start(kind, budget);
     let (stalls, downloads, idle) = (stalls(kind), downloads(server), server.mebibytes("VmHWM"));
     let connect = || Connection::open(server.port).narrow();
-    let (mut held, mut peers, mut refused) = (Vec::new(), Vec::new(), 0);
-    let senders: Vec<_> = scope(|scope| {
+    let mut peers = Vec::new();
+    let (senders, readers): (Vec<_>, Vec<_>) = scope(|scope| {
         let mut senders = Vec::new();
+        let mut readers = Vec::new();
         for round in 0..rounds {
             for download in &downloads {
                 let mut reader = connect();
-                let reply = reader.send(download).and_then(|()| reader.read_head()).unwrap();
-                assert!(matches!(
-                    (reply.status, reply.header("retry-after")),
-                    (200, None) | (503, Some("1"))
-                ));
-                refused += usize::from(reply.status == 503);
-                held.push(reader);
+                // It may wait for its memory, and then takes no more than the head.
+                readers.push(scope.spawn(move || {
+                    let reply = reader.send(download).and_then(|()| reader.read_head()).unwrap();
+                    assert!(matches!(
+                        (reply.status, reply.header("retry-after")),
+                        (200, None) | (503, Some("1"))
+                    ));
+                    (reply.status, reader)
+                }));
             }
             for stall in &stalls {
                 let mut sender = connect();
@@ -106,16 +109,18 @@ fn slow_clients(kind: Kind) {
                 assert!(kind.round_trip(&mut connect(), 1000 + round, 15_000));
             }
         }
-        senders.into_iter().map(|sender| sender.join().unwrap()).collect()
+        let senders = senders.into_iter().map(|sender| sender.join().unwrap()).collect();
+        (senders, readers.into_iter().map(|reader| reader.join().unwrap()).collect())
     });
     // The slow ones are all still connected, as far as they know.
     eventually("a large transfer finds room", || {
         kind.round_trip(&mut connect(), fastrand::u64(..), 2 * MIB)
     });
-    let (peak, clients) = (server.mebibytes("VmHWM"), senders.len() + held.len() + peers.len());
+    let (peak, clients) = (server.mebibytes("VmHWM"), senders.len() + readers.len() + peers.len());
     // The manual's rule. A debug build also pages in much of its code meanwhile.
     let allowed = 2 * budget + 50 * clients as u64 / 1024 + stress::pick(24, 0);
     assert!(peak < idle + allowed, "{kind:?} grew from {idle} to {peak} MiB");
+    let mut refused = readers.iter().filter(|(status, _)| *status == 503).count();
     refused += senders.into_iter().map(is_told_why).filter(|&is_told| is_told).count();
     assert!(refused >= rounds as usize, "{kind:?} told only {refused} why");
     stress::report(format_args!(

@@ -1,5 +1,6 @@
 //! Overload. Every load is on loopback, and bounded in count and time.
 
+mod bursts;
 mod connections;
 mod memory;
 mod rate_limiter;

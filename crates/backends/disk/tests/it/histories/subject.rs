@@ -40,9 +40,9 @@ impl Node {
 /// The memory store never waits. Its calls overlap only if a thread is stopped inside one, as this
 /// does to every fifth that asks the time.
 #[derive(Debug)]
-struct Drowsy(ManualClock, AtomicU64);
+struct SleepingClock(ManualClock, AtomicU64);
 
-impl Clock for Drowsy {
+impl Clock for SleepingClock {
     fn now(&self) -> Duration {
         let now = self.0.now();
         if self.1.fetch_add(1, Ordering::Relaxed).is_multiple_of(5) {
@@ -80,7 +80,7 @@ impl Subject {
         let (mut config, clock) = (MemoryConfig::default(), ManualClock::default());
         config.max_bytes = 1 << 30;
         config.clock = match kind {
-            Kind::Memory => Arc::new(Drowsy(clock.clone(), AtomicU64::new(0))),
+            Kind::Memory => Arc::new(SleepingClock(clock.clone(), AtomicU64::new(0))),
             _ => Arc::new(clock.clone()),
         };
         let mut this = Self {

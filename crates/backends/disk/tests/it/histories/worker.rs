@@ -100,8 +100,8 @@ impl Worker {
             Node::Artifacts(store) => {
                 keys.extend((0..rng.u8(..3)).map(|_| rng.usize(..KEYS)));
                 let is_abandoned = rng.u8(..10) == 0;
-                let patience = if is_abandoned { waits } else { u32::MAX };
-                let writer = within(patience, upload(&**store, id, rng.fork())).await;
+                let time_limit = if is_abandoned { waits } else { u32::MAX };
+                let writer = within(time_limit, upload(&**store, id, rng.fork())).await;
                 let Some(writer) = writer.filter(|_| !is_abandoned) else { return };
                 let commit = Commit::new(keys.iter().map(|&key| name(self.history, key)));
                 let commit = commit.with_metadata(id.to_le_bytes().to_vec()).with_mode(mode);

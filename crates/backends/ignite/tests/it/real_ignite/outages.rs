@@ -40,9 +40,9 @@ fn a_late_reply_reaches_nobody_and_frees_its_connection() {
         client.assert_keeps(&late, "late");
         proxy.set(Fault::Stall);
         client.runtime.block_on(async {
-            let (late, patience) = (key(&late), Duration::from_millis(100));
+            let (late, time_limit) = (key(&late), Duration::from_millis(100));
             for _ in 0..3 {
-                tokio::time::timeout(patience, client.store.get(&late)).await.unwrap_err();
+                tokio::time::timeout(time_limit, client.store.get(&late)).await.unwrap_err();
             }
         });
         proxy.set(Fault::None);

@@ -54,8 +54,8 @@ fn calls_leave_a_silent_node_and_come_back_to_it() {
     ));
     client.assert_keeps("silent", "value");
     let answers = || {
-        let (name, patience) = (key("silent"), Duration::from_millis(500));
-        let read = async { tokio::time::timeout(patience, client.store.get(&name)).await };
+        let (name, time_limit) = (key("silent"), Duration::from_millis(500));
+        let read = async { tokio::time::timeout(time_limit, client.store.get(&name)).await };
         client.runtime.block_on(read).is_ok_and(|read| read.unwrap().unwrap() == "value")
     };
     for silent in [&first, &second, &first] {

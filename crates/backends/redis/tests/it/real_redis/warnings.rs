@@ -14,7 +14,7 @@ static LINES: Mutex<Vec<String>> = Mutex::new(Vec::new());
 /// Starts keeping warnings, if that has not begun.
 pub(super) fn listen() {
     static STARTED: Once = Once::new();
-    STARTED.call_once(|| tracing::subscriber::set_global_default(Keeper).unwrap());
+    STARTED.call_once(|| tracing::subscriber::set_global_default(LogCollector).unwrap());
 }
 
 /// The warnings about the server on `port` since this was last called.
@@ -29,9 +29,9 @@ pub(super) fn assert_one(port: u16, cause: &str) {
     assert!(matches!(&lines[..], [line] if line.contains(cause)), "{lines:?}");
 }
 
-struct Keeper;
+struct LogCollector;
 
-impl Subscriber for Keeper {
+impl Subscriber for LogCollector {
     fn enabled(&self, metadata: &Metadata<'_>) -> bool {
         *metadata.level() == Level::WARN
     }

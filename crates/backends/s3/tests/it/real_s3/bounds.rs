@@ -8,7 +8,7 @@ use writeonce_core::{Error, ManualClock, PutOutcome, describe};
 use writeonce_testkit::eventually;
 use writeonce_testkit::s3::S3;
 
-use super::meddler::Meddler;
+use super::fault_proxy::FaultProxy;
 use super::{MIB, connect, key, noise, read, save, under};
 
 #[tokio::test(flavor = "multi_thread")]
@@ -73,15 +73,14 @@ async fn a_claimed_size_takes_memory_only_as_bytes_arrive() {
 #[ignore = "needs versitygw"]
 async fn downloads_beyond_the_buffers_go_on_block_by_block() {
     let server = S3::start();
-    let meddler = Meddler::before(&server);
-    let store =
-        connect(&format!("{}&buffer_bytes=5M", meddler.url()), &ManualClock::default()).await;
+    let proxy = FaultProxy::before(&server);
+    let store = connect(&format!("{}&buffer_bytes=5M", proxy.url()), &ManualClock::default()).await;
     let data = noise(MIB - 7);
     save(&store, &data, under(&["k"])).await;
     let requests_of_a_download = async || {
-        let before = meddler.count(&["GET ", "/data/"]);
+        let before = proxy.count(&["GET ", "/data/"]);
         assert!(read(&store, "k").await.unwrap() == Some(data.clone()));
-        meddler.count(&["GET ", "/data/"]) - before
+        proxy.count(&["GET ", "/data/"]) - before
     };
     let mut stalled = Vec::new();
     for _ in 0..2 {

@@ -18,10 +18,10 @@ use super::connect;
 /// The store's own occupancy is that of its last census. This one is what the server holds, so that
 /// the suite sees whether data is freed.
 #[derive(Debug)]
-struct Weighed(S3Store, PathBuf);
+struct WithDiskUsage(S3Store, PathBuf);
 
 #[async_trait]
-impl ArtifactStore for Weighed {
+impl ArtifactStore for WithDiskUsage {
     async fn begin(&self, size: Option<u64>) -> Result<Box<dyn ArtifactWriter>> {
         self.0.begin(size).await
     }
@@ -83,7 +83,8 @@ async fn keeps_values() {
 #[ignore = "needs versitygw"]
 async fn keeps_artifacts() {
     let (server, clock) = (S3::start(), ManualClock::default());
-    let suite = ArtifactSuite::new(Weighed(connect(&server.url(), &clock).await, server.bucket()));
+    let suite =
+        ArtifactSuite::new(WithDiskUsage(connect(&server.url(), &clock).await, server.bucket()));
     let suite = suite.with_peer(connect(&server.url(), &clock).await).with_clock(clock);
     run_whole(suite, server, vec![]).await;
 }
@@ -95,7 +96,7 @@ async fn keeps_artifacts_behind_local_disks() {
     let folders = [(); 2].map(|()| tempfile::tempdir().unwrap());
     let node = async |index: usize| {
         let local = DiskStore::connect(DiskConfig::new(folders[index].path())).await.unwrap();
-        let shared = Weighed(connect(&server.url(), &clock).await, server.bucket());
+        let shared = WithDiskUsage(connect(&server.url(), &clock).await, server.bucket());
         Tiered::new_on_clock(local, shared, Duration::ZERO, clock.clone())
     };
     let suite =

@@ -7,7 +7,7 @@ use writeonce_core::{Error, ManualClock, PutOutcome, WriteMode, describe};
 use writeonce_testkit::s3::{S3, SECRET, url_of};
 use writeonce_testkit::{Certificates, Fault, Proxy, Restartable, eventually};
 
-use super::meddler::{Act, Meddler, refusal};
+use super::fault_proxy::{FaultProxy, Treatment, refusal};
 use super::{MIB, connect, key, noise, read, save, try_connect, under};
 
 #[tokio::test(flavor = "multi_thread")]
@@ -79,12 +79,12 @@ async fn a_write_in_doubt_that_was_replaced_is_not_made_again() {
 #[ignore = "needs versitygw"]
 async fn a_collection_goes_on_past_a_delete_that_fails() {
     let server = S3::start();
-    let meddler = Meddler::before(&server);
-    let store = connect(&meddler.url(), &ManualClock::default()).await;
+    let proxy = FaultProxy::before(&server);
+    let store = connect(&proxy.url(), &ManualClock::default()).await;
     for number in 0..80 {
         save(&store, &noise(10), under(&[&number.to_string()])).await;
     }
-    meddler.meet(&["DELETE "], 1, Act::Answer(refusal(403, "AccessDenied")));
+    proxy.meet(&["DELETE "], 1, Treatment::Answer(refusal(403, "AccessDenied")));
     assert!(matches!(store.clear().await, Err(Error::Backend(_))));
     assert_eq!(server.objects("heads").len(), 1);
 }

@@ -3,7 +3,7 @@
 mod bounds;
 mod conformance;
 mod failure;
-mod meddler;
+mod fault_proxy;
 mod objects;
 mod replies;
 mod stress_faults;

@@ -1,4 +1,4 @@
-//! The replies that Amazon and other services may give, each put in by a meddler.
+//! The replies that Amazon and other services may give, each put in by a proxy.
 
 use std::time::Duration;
 
@@ -8,7 +8,7 @@ use writeonce_s3::S3Store;
 use writeonce_testkit::eventually;
 use writeonce_testkit::s3::S3;
 
-use super::meddler::{Act, Meddler, refusal, reply};
+use super::fault_proxy::{FaultProxy, Treatment, refusal, reply};
 use super::{MIB, connect, key, noise, read, save, try_connect, under};
 
 const HEAD_WRITE: &[&str] = &["PUT ", "/heads/"];
@@ -17,17 +17,17 @@ const HEAD_LISTING: &[&str] = &["list-type=2", "heads"];
 const COMPLETION: &[&str] = &["POST ", "uploadId="];
 const ALWAYS: usize = usize::MAX;
 
-async fn start() -> (S3, Meddler, ManualClock, S3Store) {
+async fn start() -> (S3, FaultProxy, ManualClock, S3Store) {
     let (server, clock) = (S3::start(), ManualClock::default());
-    let meddler = Meddler::before(&server);
-    let store = connect(&meddler.url(), &clock).await;
-    (server, meddler, clock, store)
+    let proxy = FaultProxy::before(&server);
+    let store = connect(&proxy.url(), &clock).await;
+    (server, proxy, clock, store)
 }
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn a_200_that_is_no_whole_listing_costs_no_data() {
-    let (_server, meddler, clock, store) = start().await;
+    let (_server, proxy, clock, store) = start().await;
     save(&store, &noise(100_000), under(&["k"])).await;
     clock.advance(Duration::from_hours(13));
     for answer in [
@@ -36,23 +36,23 @@ async fn a_200_that_is_no_whole_listing_costs_no_data() {
         reply(200, "<ListBucketResult><IsTruncated>true</IsTruncated></ListBucketResult>"),
         reply(200, "<ListBucketResult><IsTruncated>false</IsTruncated>"),
     ] {
-        meddler.meet(HEAD_LISTING, ALWAYS, Act::Answer(answer.clone()));
+        proxy.meet(HEAD_LISTING, ALWAYS, Treatment::Answer(answer.clone()));
         let collected = store.collect(GcPolicy::default()).await;
         assert!(read(&store, "k").await.unwrap() == Some(noise(100_000)), "{answer}");
         assert!(matches!(collected, Err(Error::Unavailable(_))), "{answer}");
     }
     let cut_short = "HTTP/1.1 200 OK\r\nContent-Length: 99\r\n\r\n<ListBucketResult>";
     for answer in [refusal(200, "InternalError"), cut_short.into()] {
-        meddler.meet(HEAD_LISTING, 1, Act::Answer(answer));
+        proxy.meet(HEAD_LISTING, 1, Treatment::Answer(answer));
         assert_eq!(store.tally().await.unwrap().total().keys, 1);
-        assert!(meddler.is_spent());
+        assert!(proxy.is_spent());
     }
 }
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn a_write_that_is_turned_away_still_gets_its_true_outcome() {
-    let (_server, meddler, _, store) = start().await;
+    let (_server, proxy, _, store) = start().await;
     let answers = [
         refusal(503, "SlowDown"),
         refusal(429, "TooManyRequests"),
@@ -66,24 +66,24 @@ async fn a_write_that_is_turned_away_still_gets_its_true_outcome() {
             (20, WriteMode::Create, PutOutcome::AlreadyExists),
             (30, WriteMode::Replace, PutOutcome::Stored),
         ] {
-            meddler.meet(HEAD_WRITE, 1, Act::Answer(answer.clone()));
+            proxy.meet(HEAD_WRITE, 1, Treatment::Answer(answer.clone()));
             let outcomes = store.store_bytes(noise(size), under(&[&name]).with_mode(mode)).await;
-            assert_eq!((outcomes.unwrap()[0], meddler.is_spent()), (want, true), "{answer}");
+            assert_eq!((outcomes.unwrap()[0], proxy.is_spent()), (want, true), "{answer}");
         }
         assert_eq!(read(&store, &name).await.unwrap(), Some(noise(30)));
     }
 
-    meddler.meet(&["PUT ", "if-match:"], 1, Act::Answer(refusal(404, "NoSuchKey")));
-    assert!(store.remove(&key("0")).await.unwrap() && meddler.is_spent());
-    meddler.meet(HEAD_WRITE, 4, Act::Answer(refusal(503, "SlowDown")));
+    proxy.meet(&["PUT ", "if-match:"], 1, Treatment::Answer(refusal(404, "NoSuchKey")));
+    assert!(store.remove(&key("0")).await.unwrap() && proxy.is_spent());
+    proxy.meet(HEAD_WRITE, 4, Treatment::Answer(refusal(503, "SlowDown")));
     let refused = store.store_bytes(noise(10), under(&["k"])).await;
-    assert!(matches!(refused, Err(Error::Unavailable(_))) && meddler.is_spent());
+    assert!(matches!(refused, Err(Error::Unavailable(_))) && proxy.is_spent());
 }
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn a_change_that_was_made_is_told_as_made_whatever_the_reply() {
-    let (server, meddler, _, store) = start().await;
+    let (server, proxy, _, store) = start().await;
     for answer in [
         refusal(412, "PreconditionFailed"),
         refusal(503, "SlowDown"),
@@ -92,12 +92,12 @@ async fn a_change_that_was_made_is_told_as_made_whatever_the_reply() {
     ] {
         for mode in [WriteMode::Create, WriteMode::Replace] {
             let name = format!("{answer}{mode:?}");
-            meddler.meet(HEAD_WRITE, 1, Act::Replace(answer.clone()));
+            proxy.meet(HEAD_WRITE, 1, Treatment::Replace(answer.clone()));
             save(&store, &noise(100_000), under(&[&name]).with_mode(mode)).await;
-            assert!(meddler.is_spent(), "{name}");
+            assert!(proxy.is_spent(), "{name}");
             assert!(read(&store, &name).await.unwrap() == Some(noise(100_000)), "{name}");
-            meddler.meet(HEAD_WRITE, 1, Act::Replace(answer.clone()));
-            assert!(store.remove(&key(&name)).await.unwrap() && meddler.is_spent(), "{name}");
+            proxy.meet(HEAD_WRITE, 1, Treatment::Replace(answer.clone()));
+            assert!(store.remove(&key(&name)).await.unwrap() && proxy.is_spent(), "{name}");
             assert_eq!(server.objects("data").len(), 0, "{name}");
         }
     }
@@ -106,7 +106,7 @@ async fn a_change_that_was_made_is_told_as_made_whatever_the_reply() {
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn each_request_of_an_upload_is_repeated_after_a_passing_failure() {
-    let (_server, meddler, _, store) = start().await;
+    let (_server, proxy, _, store) = start().await;
     let cases: [(&[&str], _, _); 5] = [
         (&["PUT ", "/data/"], refusal(400, "RequestTimeout"), 100_000),
         (&["PUT ", "/data/"], refusal(409, "OperationAborted"), 100_000),
@@ -115,9 +115,9 @@ async fn each_request_of_an_upload_is_repeated_after_a_passing_failure() {
         (COMPLETION, refusal(200, "ServiceUnavailable"), 5 * MIB),
     ];
     for (number, (marks, answer, size)) in cases.into_iter().enumerate() {
-        meddler.meet(marks, 2, Act::Answer(answer));
+        proxy.meet(marks, 2, Treatment::Answer(answer));
         save(&store, &noise(size), under(&[&number.to_string()])).await;
-        assert!(meddler.is_spent(), "{marks:?}");
+        assert!(proxy.is_spent(), "{marks:?}");
         assert!(read(&store, &number.to_string()).await.unwrap() == Some(noise(size)));
     }
 }
@@ -125,29 +125,29 @@ async fn each_request_of_an_upload_is_repeated_after_a_passing_failure() {
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn a_part_that_times_out_is_sent_again() {
-    let (_server, meddler, clock, store) = start().await;
-    let hasty = connect(&format!("{}&timeout=3s", meddler.url()), &clock).await;
-    meddler.meet(&["partNumber=2"], 1, Act::Ignore);
+    let (_server, proxy, clock, store) = start().await;
+    let hasty = connect(&format!("{}&timeout=3s", proxy.url()), &clock).await;
+    proxy.meet(&["partNumber=2"], 1, Treatment::Ignore);
     save(&hasty, &noise(5 * MIB), under(&["k"])).await;
-    assert!(meddler.is_spent() && read(&store, "k").await.unwrap() == Some(noise(5 * MIB)));
+    assert!(proxy.is_spent() && read(&store, "k").await.unwrap() == Some(noise(5 * MIB)));
 }
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn the_object_decides_whether_an_upload_is_complete() {
-    let (server, meddler, _, store) = start().await;
+    let (server, proxy, _, store) = start().await;
     let data = noise(5 * MIB);
-    meddler.meet(COMPLETION, ALWAYS, Act::Answer(refusal(200, "InvalidPart")));
+    proxy.meet(COMPLETION, ALWAYS, Treatment::Answer(refusal(200, "InvalidPart")));
     let message = describe(&store.store_bytes(data.clone(), under(&["k"])).await.unwrap_err());
     assert!(message.contains("[InvalidPart]") && server.objects("heads").is_empty(), "{message}");
 
-    meddler.meet(COMPLETION, ALWAYS, Act::Replace(refusal(404, "NoSuchUpload")));
+    proxy.meet(COMPLETION, ALWAYS, Treatment::Replace(refusal(404, "NoSuchUpload")));
     save(&store, &data, under(&["k"])).await;
     assert!(read(&store, "k").await.unwrap() == Some(data.clone()));
 
     let early = "<CompleteMultipartUploadResult><ETag>x</ETag></CompleteMultipartUploadResult>";
-    meddler.meet(COMPLETION, 1, Act::Answer(reply(200, early)));
-    let looks = || meddler.count(&["GET ", "/data/"]);
+    proxy.meet(COMPLETION, 1, Treatment::Answer(reply(200, early)));
+    let looks = || proxy.count(&["GET ", "/data/"]);
     let (before, mut writer) = (looks(), store.begin(None).await.unwrap());
     writer.write(data.clone()).await.unwrap();
     let commit = tokio::spawn(writer.commit(under(&["early"])));
@@ -155,7 +155,7 @@ async fn the_object_decides_whether_an_upload_is_complete() {
         eventually("it waits or has ended", || looks() > before + 1 || commit.is_finished())
     });
     assert!(!commit.is_finished());
-    assert_eq!(meddler.deliver_late(), 200);
+    assert_eq!(proxy.deliver_late(), 200);
     assert_eq!(commit.await.unwrap().unwrap(), [PutOutcome::Stored]);
     assert!(read(&store, "early").await.unwrap() == Some(data));
 }
@@ -163,44 +163,46 @@ async fn the_object_decides_whether_an_upload_is_complete() {
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn the_start_outlasts_a_slow_down_and_names_a_missing_right() {
-    let (server, meddler, clock, _) = start().await;
-    meddler.meet(&["PUT "], 2, Act::Answer(refusal(503, "SlowDown")));
-    connect(&meddler.url(), &clock).await;
-    assert!(meddler.is_spent() && server.objects("data").is_empty());
+    let (server, proxy, clock, _) = start().await;
+    proxy.meet(&["PUT "], 2, Treatment::Answer(refusal(503, "SlowDown")));
+    connect(&proxy.url(), &clock).await;
+    assert!(proxy.is_spent() && server.objects("data").is_empty());
 
-    meddler.meet(&["GET "], 1, Act::Answer(refusal(403, "AccessDenied")));
-    let message = try_connect(&meddler.url(), &clock).await.unwrap_err().to_string();
+    proxy.meet(&["GET "], 1, Treatment::Answer(refusal(403, "AccessDenied")));
+    let message = try_connect(&proxy.url(), &clock).await.unwrap_err().to_string();
     assert!(message.contains("s3:ListBucket"), "{message}");
 }
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn a_failed_delete_frees_its_key_in_seconds_and_harms_nothing_if_it_arrives_late() {
-    let (_server, meddler, clock, store) = start().await;
+    let (_server, proxy, clock, store) = start().await;
     save(&store, &noise(10), under(&["k"])).await;
-    meddler.meet(HEAD_DELETE, ALWAYS, Act::Answer(refusal(500, "InternalError")));
+    proxy.meet(HEAD_DELETE, ALWAYS, Treatment::Answer(refusal(500, "InternalError")));
     assert!(matches!(store.clear().await, Err(Error::Unavailable(_))));
     assert_eq!(read(&store, "k").await.unwrap(), None);
     clock.advance(Duration::from_secs(3));
     save(&store, &noise(20), under(&["k"])).await;
-    assert_eq!(meddler.deliver_late(), 412);
+    assert_eq!(proxy.deliver_late(), 412);
     assert_eq!(read(&store, "k").await.unwrap(), Some(noise(20)));
 }
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn a_delete_is_sent_once_where_it_can_have_no_condition() {
-    for answer in [Act::Answer(refusal(501, "NotImplemented")), Act::Answer(reply(204, ""))] {
-        let (server, meddler, clock, _) = start().await;
-        meddler.meet(&["DELETE ", "if-match:"], ALWAYS, answer);
-        let store = connect(&meddler.url(), &clock).await;
+    for answer in
+        [Treatment::Answer(refusal(501, "NotImplemented")), Treatment::Answer(reply(204, ""))]
+    {
+        let (server, proxy, clock, _) = start().await;
+        proxy.meet(&["DELETE ", "if-match:"], ALWAYS, answer);
+        let store = connect(&proxy.url(), &clock).await;
         assert!(server.objects("data").is_empty());
         for name in ["one", "other"] {
             save(&store, &noise(10), under(&[name])).await;
         }
-        meddler.meet(HEAD_DELETE, 1, Act::Answer(refusal(500, "InternalError")));
+        proxy.meet(HEAD_DELETE, 1, Treatment::Answer(refusal(500, "InternalError")));
         assert!(matches!(store.clear().await, Err(Error::Unavailable(_))));
         let [head] = &server.objects("heads")[..] else { panic!("one head must be left") };
-        assert_eq!((std::fs::read(head).unwrap()[1], meddler.count(HEAD_DELETE)), (4, 2));
+        assert_eq!((std::fs::read(head).unwrap()[1], proxy.count(HEAD_DELETE)), (4, 2));
     }
 }

@@ -13,7 +13,7 @@ use crate::wire::read_request;
 
 /// What becomes of a request.
 #[derive(Clone)]
-pub(super) enum Act {
+pub(super) enum Treatment {
     /// It gets this reply, and the gateway does not see it.
     Answer(String),
     /// The gateway acts on it, and then it gets this reply.
@@ -34,7 +34,7 @@ pub(super) fn refusal(status: u16, code: &str) -> String {
 struct Rule {
     marks: &'static [&'static str],
     times: usize,
-    act: Act,
+    act: Treatment,
 }
 
 #[derive(Default)]
@@ -45,7 +45,7 @@ struct State {
     stopped: AtomicBool,
 }
 
-pub(super) struct Meddler {
+pub(super) struct FaultProxy {
     port: u16,
     gateway: u16,
     state: Arc<State>,
@@ -76,20 +76,20 @@ fn serve(state: &State, gateway: u16, mut client: TcpStream) {
     state.heads.lock().push(head);
     let reply = match act {
         None => forward(gateway, &request),
-        Some(Act::Answer(reply)) => {
+        Some(Treatment::Answer(reply)) => {
             state.withheld.lock().push(request);
             reply.into()
         }
-        Some(Act::Replace(reply)) => {
+        Some(Treatment::Replace(reply)) => {
             forward(gateway, &request);
             reply.into()
         }
-        Some(Act::Ignore) => return drop(client.read(&mut [0])),
+        Some(Treatment::Ignore) => return drop(client.read(&mut [0])),
     };
     let _ = client.write_all(&reply);
 }
 
-impl Meddler {
+impl FaultProxy {
     pub(super) fn before(server: &S3) -> Self {
         let (port, gateway, state) = (free_port(), server.port(), Arc::<State>::default());
         let (listener, shared) = (TcpListener::bind(loopback(port)).unwrap(), state.clone());
@@ -108,7 +108,7 @@ impl Meddler {
     }
 
     /// Acts on the next requests whose head has all of `marks`, in place of any earlier rule.
-    pub(super) fn meet(&self, marks: &'static [&'static str], times: usize, act: Act) {
+    pub(super) fn meet(&self, marks: &'static [&'static str], times: usize, act: Treatment) {
         *self.state.rule.lock() = Some(Rule { marks, times, act });
     }
 
@@ -129,7 +129,7 @@ impl Meddler {
     }
 }
 
-impl Drop for Meddler {
+impl Drop for FaultProxy {
     fn drop(&mut self) {
         self.state.stopped.store(true, Ordering::SeqCst);
         // Wakes the thread that is accepting.

@@ -5,7 +5,7 @@ use writeonce_requests::record::Distribution;
 
 use super::Reading;
 
-pub(super) struct Maker<'a> {
+pub(super) struct Registrar<'a> {
     pub(super) registry: &'a Registry,
     pub(super) prefix: &'a str,
 }
@@ -13,7 +13,7 @@ pub(super) struct Maker<'a> {
 /// A series' name and help.
 type Title<'a> = (&'a str, &'a str);
 
-impl Maker<'_> {
+impl Registrar<'_> {
     pub(super) fn counter(&self, (name, help): Title<'_>) -> Result<IntCounter> {
         let counter = IntCounter::new([self.prefix, name].concat(), help)?;
         self.registry.register(Box::new(counter.clone())).map(|()| counter)

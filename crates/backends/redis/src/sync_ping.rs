@@ -13,23 +13,23 @@ pub(crate) fn unguessable() -> u64 {
     RandomState::new().hash_one(())
 }
 
-/// The marks of one connection.
-pub(crate) struct Marks(Option<u64>);
+/// The sync pings of one connection.
+pub(crate) struct SyncPings(Option<u64>);
 
 /// A `PING` with a number for the server to repeat, if it can.
 #[derive(Clone, Copy)]
-pub(crate) struct Mark(Option<[u8; 8]>);
+pub(crate) struct SyncPing(Option<[u8; 8]>);
 
-impl Marks {
-    /// For a proxy that takes only a bare `PING`. A loss then shows unless a mark is lost with it.
+impl SyncPings {
+    /// For a proxy that takes only a bare `PING`. A loss then shows unless a sync ping is lost with it.
     pub(crate) const BARE: Self = Self(None);
 
-    /// Tries a numbered mark. `None` may mean a passing fault, or twemproxy, which hangs up on it.
+    /// Tries a numbered sync ping. `None` may mean a passing fault, or twemproxy, which hangs up on it.
     pub(crate) async fn agree(connection: &mut MultiplexedConnection) -> Option<Self> {
         let mut numbered = Self(Some(unguessable()));
-        let mark = numbered.next();
-        match connection.send_packed_command(&mark.encode()).await.ok()? {
-            reply if mark.is_answered_by(&reply) => Some(numbered),
+        let sync_ping = numbered.next();
+        match connection.send_packed_command(&sync_ping.encode()).await.ok()? {
+            reply if sync_ping.is_answered_by(&reply) => Some(numbered),
             Value::ServerError(_) => None,
             _ => Some(Self::BARE),
         }
@@ -39,13 +39,13 @@ impl Marks {
         self.0.is_none()
     }
 
-    pub(crate) fn next(&mut self) -> Mark {
+    pub(crate) fn next(&mut self) -> SyncPing {
         self.0 = self.0.map(|number| number.wrapping_add(1));
-        Mark(self.0.map(u64::to_be_bytes))
+        SyncPing(self.0.map(u64::to_be_bytes))
     }
 }
 
-impl Mark {
+impl SyncPing {
     pub(crate) fn encode(self) -> Cmd {
         let mut command = Cmd::with_capacity(2, 12);
         command.arg("PING");

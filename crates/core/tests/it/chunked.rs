@@ -1,4 +1,4 @@
-//! The core's chunked artifacts, over this backend.
+//! Chunked artifacts, over the memory backend.
 
 mod backing;
 mod histories;

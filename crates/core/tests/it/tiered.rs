@@ -1,101 +1,43 @@
-//! This backend as the local tier of the core's tiered store, in front of chunks in memory.
+//! The tiered store, with a disk in front of chunks in memory.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::future::join_all;
+use tempfile::TempDir;
 use writeonce_conformance::ArtifactSuite;
 use writeonce_core::artifact::{ArtifactStore, ArtifactStoreExt, Chunked, Commit, Tiered};
-use writeonce_core::{
-    Bytes, Capabilities, Cursor, Entry, Error, Key, KeyPage, ManualClock, PutOutcome, Result,
-    Store, Ttl, Usage, WriteMode, async_trait,
-};
-use writeonce_disk::DiskStore;
-use writeonce_memory::{MemoryConfig, MemoryStore};
+use writeonce_core::{Bytes, Error, Key, PutOutcome, Result, Ttl, WriteMode};
+use writeonce_disk::{DiskConfig, DiskStore};
 
-use crate::site::{KIB, MIB, Site, data as noise};
+use crate::remote::Remote;
 
+const KIB: usize = 1 << 10;
+const MIB: usize = 1 << 20;
 const MAX_STALE: Duration = Duration::from_secs(30);
-
-/// A shared store that is a little slow, counts what is read from it, and can fail.
-#[derive(Clone, Debug)]
-struct Remote {
-    memory: MemoryStore,
-    clock: ManualClock,
-    reads: Arc<AtomicUsize>,
-    read_bytes: Arc<AtomicUsize>,
-    is_down: Arc<AtomicBool>,
-}
 
 struct Node {
     tiers: Tiered,
     disk: DiskStore,
-    site: Site,
+    folder: TempDir,
 }
 
 impl Remote {
-    fn new() -> Self {
-        let (mut config, clock) = (MemoryConfig::default(), ManualClock::default());
-        (config.max_bytes, config.clock) = (1 << 30, Arc::new(clock.clone()));
-        let (reads, read_bytes, is_down) = Default::default();
-        Self { memory: MemoryStore::new(config), clock, reads, read_bytes, is_down }
-    }
-
     async fn node(&self, cap: usize, max_stale: Duration) -> Node {
-        self.node_at(Site { clock: self.clock.clone(), ..Site::new() }, cap, max_stale).await
+        self.node_at(tempfile::tempdir().unwrap(), cap, max_stale).await
     }
 
-    async fn node_at(&self, site: Site, cap: usize, max_stale: Duration) -> Node {
-        let (disk, clock) = (site.open_capped(cap).await, self.clock.clone());
+    async fn node_at(&self, folder: TempDir, cap: usize, max_stale: Duration) -> Node {
+        let clock = self.clock.clone();
+        let mut config = DiskConfig::new(folder.path());
+        config.max_bytes = Some(cap as u64);
+        config.clock = Arc::new(clock.clone());
+        let disk = DiskStore::connect(config).await.unwrap();
         let shared = Chunked::new(self.clone()).with_clock(clock.clone());
-        Node { tiers: Tiered::new_on_clock(disk.clone(), shared, max_stale, clock), disk, site }
-    }
-
-    async fn reach(&self) -> Result<()> {
-        tokio::task::yield_now().await;
-        if self.is_down.load(SeqCst) { Err(Error::unavailable("down")) } else { Ok(()) }
-    }
-
-    /// The reads and their bytes since the last call.
-    fn traffic(&self) -> (usize, usize) {
-        (self.reads.swap(0, SeqCst), self.read_bytes.swap(0, SeqCst))
-    }
-}
-
-#[async_trait]
-impl Store for Remote {
-    async fn get(&self, key: &Key) -> Result<Option<Bytes>> {
-        self.reads.fetch_add(1, SeqCst);
-        self.reach().await?;
-        let value = self.memory.get(key).await?;
-        self.read_bytes.fetch_add(value.as_ref().map_or(0, Bytes::len), SeqCst);
-        Ok(value)
-    }
-
-    async fn put(&self, entry: Entry, mode: WriteMode) -> Result<PutOutcome> {
-        self.reach().await?;
-        self.memory.put(entry, mode).await
-    }
-
-    async fn delete(&self, key: &Key) -> Result<bool> {
-        self.reach().await?;
-        self.memory.delete(key).await
-    }
-
-    fn capabilities(&self) -> Capabilities {
-        Capabilities::default().with_listing()
-    }
-
-    async fn list(&self, prefix: &str, cursor: Option<Cursor>) -> Result<KeyPage> {
-        self.reach().await?;
-        self.memory.list(prefix, cursor).await
-    }
-
-    async fn usage(&self) -> Result<Option<Usage>> {
-        self.memory.usage().await
+        Node { tiers: Tiered::new_on_clock(disk.clone(), shared, max_stale, clock), disk, folder }
     }
 }
 
@@ -103,7 +45,23 @@ fn key() -> Key {
     Key::new("artifact").unwrap()
 }
 
+fn noise(seed: u64, len: usize) -> Bytes {
+    let mut bytes = vec![0; len];
+    fastrand::Rng::with_seed(seed).fill(&mut bytes);
+    bytes.into()
+}
+
 impl Node {
+    /// The files of its copies.
+    fn files(&self) -> Vec<PathBuf> {
+        let mut files = writeonce_testkit::files_under(self.folder.path());
+        // Only the folders of artifacts have such short names.
+        files.retain(|path| {
+            path.parent().and_then(|it| it.file_name()).is_some_and(|it| it.len() == 2)
+        });
+        files
+    }
+
     async fn put(&self, data: &Bytes) {
         let commit = Commit::new([key()]).with_mode(WriteMode::Replace);
         self.tiers.store_bytes(data.clone(), commit).await.unwrap();
@@ -120,7 +78,7 @@ impl Node {
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 4)]
-async fn one_node_keeps_every_promise_however_long_its_notes_last() {
+async fn one_node_keeps_every_promise_however_long_its_look_ups_are_cached() {
     let remote = Remote::new();
     let node = remote.node(8 * MIB, Duration::from_hours(1)).await;
     let suite = ArtifactSuite::new(node.tiers).with_clock(remote.clock.clone()).exclusive();
@@ -149,7 +107,7 @@ async fn what_was_written_or_read_once_is_local_also_after_a_restart() {
     assert_eq!(remote.traffic(), (0, 0));
 
     reader.tiers.close().await.unwrap();
-    let reader = remote.node_at(reader.site, 64 * MIB, MAX_STALE).await;
+    let reader = remote.node_at(reader.folder, 64 * MIB, MAX_STALE).await;
     assert!(reader.gives(&data).await);
     let counts = reader.tiers.counts();
     assert_eq!((counts.shared_lookups, counts.shared_bytes, counts.local_bytes), (1, 0, 5 << 20));
@@ -245,7 +203,7 @@ async fn a_damaged_full_or_failed_local_store_costs_no_request() {
     let (remote, data) = (Remote::new(), noise(1, 5 * MIB));
     let node = remote.node(64 * MIB, MAX_STALE).await;
     node.put(&data).await;
-    for file in node.site.files() {
+    for file in node.files() {
         let mut bytes = std::fs::read(&file).unwrap();
         bytes[600 * KIB] ^= 1;
         std::fs::write(file, bytes).unwrap();
@@ -268,12 +226,11 @@ async fn an_upload_that_stores_nothing_leaves_no_copy() {
     node.put(&Bytes::new()).await;
     let mut dropped = node.tiers.begin(None).await.unwrap();
     dropped.write(data.clone()).await.unwrap();
-    assert!(node.site.files().len() >= 2);
+    assert!(node.files().len() >= 2);
     drop(dropped);
     let outcomes = node.tiers.store_bytes(data, Commit::new([key()])).await.unwrap();
     assert_eq!(outcomes, [PutOutcome::AlreadyExists]);
-    let gone =
-        move || writeonce_testkit::eventually("they are gone", || node.site.files().is_empty());
+    let gone = move || writeonce_testkit::eventually("they are gone", || node.files().is_empty());
     tokio::task::spawn_blocking(gone).await.unwrap();
 }
 

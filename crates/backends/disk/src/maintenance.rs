@@ -1,6 +1,7 @@
 //! The thread that frees expired artifacts, saves the index, and does the I/O that a `Drop` on the
 //! runtime must not.
 
+use std::fs::File;
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -8,70 +9,73 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use tokio::sync::OwnedSemaphorePermit;
 use writeonce_core::artifact::Tally;
 use writeonce_core::{Result, describe};
 
 use crate::engine::{Engine, failure};
 use crate::index::Found;
-use crate::reader::Descriptor;
 
 const INTERVAL: Duration = Duration::from_millis(250);
 const AFTER_A_FAILURE: Duration = Duration::from_secs(10);
 const SWEEP_BATCH: usize = 256;
 
+/// An open file, and the right to keep it open.
+pub(crate) type Descriptor = (File, OwnedSemaphorePermit);
+
 /// There is one at most for each upload or download that was under way, which bounds the queue.
-pub(crate) enum Chore {
+pub(crate) enum Task {
     Abandon(u64),
     Unpin(Found),
     Close(Descriptor),
     Stop,
 }
 
-/// Dropping it waits until the chores that were left are done and the store is closed.
-pub(crate) struct Janitor {
-    chores: Sender<Chore>,
+/// Dropping it waits until the deferred tasks are done and the store is closed.
+pub(crate) struct Maintenance {
+    tasks: Sender<Task>,
     thread: Option<JoinHandle<()>>,
 }
 
-impl Janitor {
+impl Maintenance {
     pub(crate) fn start(engine: Arc<Engine>) -> io::Result<Self> {
-        let (chores, inbox) = channel();
+        let (tasks, inbox) = channel();
         let thread = std::thread::Builder::new().name("writeonce-disk".into());
-        Ok(Self { chores, thread: Some(thread.spawn(move || work(&engine, &inbox))?) })
+        Ok(Self { tasks, thread: Some(thread.spawn(move || work(&engine, &inbox))?) })
     }
 
-    pub(crate) fn leave(&self, chore: Chore) {
+    pub(crate) fn defer(&self, task: Task) {
         // Without the thread, the next start clears up.
-        let _ = self.chores.send(chore);
+        let _ = self.tasks.send(task);
     }
 }
 
-impl Drop for Janitor {
+impl Drop for Maintenance {
     fn drop(&mut self) {
-        self.leave(Chore::Stop);
+        self.defer(Task::Stop);
         let _ = self.thread.take().map(JoinHandle::join);
     }
 }
 
 /// Does what is due, and tells how long to wait until the next time.
-type Duty = fn(&Engine) -> Result<Duration>;
+type PeriodicTask = fn(&Engine) -> Result<Duration>;
 
-fn work(engine: &Engine, inbox: &Receiver<Chore>) {
+fn work(engine: &Engine, inbox: &Receiver<Task>) {
     // Each has a time of its own: on a full disk saving fails, and only the sweep makes room.
-    let duties: [Duty; 3] = [clear_leftovers, sweep, save];
+    let periodic: [PeriodicTask; 3] = [clear_leftovers, sweep, save];
     let mut due = [Instant::now() + INTERVAL; 3];
     loop {
         let next = due.into_iter().fold(due[0], Instant::min);
         match inbox.recv_timeout(next.saturating_duration_since(Instant::now())) {
-            Ok(Chore::Stop) | Err(RecvTimeoutError::Disconnected) => break,
-            Ok(Chore::Abandon(id)) => drop(engine.enter().map(|_inside| drop(engine.resume(id)))),
-            Ok(Chore::Unpin(found)) => drop(engine.enter().map(|_inside| engine.unpin(&found))),
-            Ok(Chore::Close(file)) => drop(file),
+            Ok(Task::Stop) | Err(RecvTimeoutError::Disconnected) => break,
+            Ok(Task::Abandon(id)) => drop(engine.enter().map(|_inside| drop(engine.resume(id)))),
+            Ok(Task::Unpin(found)) => drop(engine.enter().map(|_inside| engine.unpin(&found))),
+            Ok(Task::Close(file)) => drop(file),
             Err(RecvTimeoutError::Timeout) => {}
         }
         let now = Instant::now();
-        for (&duty, due) in duties.iter().zip(&mut due).filter(|(_, due)| now >= **due) {
-            *due = now + perform(engine, duty);
+        for (&task, due) in periodic.iter().zip(&mut due).filter(|(_, due)| now >= **due) {
+            *due = now + perform(engine, task);
         }
     }
     if let Err(error) = engine.close() {
@@ -79,9 +83,9 @@ fn work(engine: &Engine, inbox: &Receiver<Chore>) {
     }
 }
 
-fn perform(engine: &Engine, duty: Duty) -> Duration {
+fn perform(engine: &Engine, task: PeriodicTask) -> Duration {
     let Ok(_inside) = engine.enter() else { return Duration::from_secs(3600) };
-    duty(engine).unwrap_or_else(|error| {
+    task(engine).unwrap_or_else(|error| {
         tracing::warn!(error = describe(&error), "the disk store's upkeep failed");
         AFTER_A_FAILURE
     })

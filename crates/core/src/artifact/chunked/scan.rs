@@ -8,7 +8,7 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use super::links::Which;
 use super::names::{self, Slot, Upload};
 use super::records::Found;
-use super::{CONCURRENCY, Shelf};
+use super::{CONCURRENCY, Inner};
 use crate::Result;
 use crate::artifact::{Count, GcPolicy, Tally};
 
@@ -21,13 +21,13 @@ struct Listed {
 }
 
 #[derive(Default)]
-struct Census {
+struct Scan {
     artifacts: HashMap<Upload, Listed>,
     damaged: Vec<Slot>,
 }
 
-impl Shelf {
-    async fn census(&self) -> Result<Census> {
+impl Inner {
+    async fn scan(&self) -> Result<Scan> {
         let mut slots = Vec::new();
         self.records.list(names::HEADS, |name| slots.extend(Slot::from_head(name))).await?;
         slots.sort_unstable();
@@ -35,24 +35,24 @@ impl Shelf {
         let mut heads = stream::iter(slots)
             .map(|slot| async move { self.head(slot).await.map(|found| (slot, found)) })
             .buffer_unordered(CONCURRENCY);
-        let mut census = Census::default();
+        let mut scan = Scan::default();
         while let Some((slot, found)) = heads.try_next().await? {
             match found {
                 Found::Intact(head) => {
                     let (created, size, kind) = (head.created, head.layout.size, head.kind);
                     let listed = Listed { created, size, kind, slots: Vec::with_capacity(1) };
-                    census.artifacts.entry(head.layout.upload).or_insert(listed).slots.push(slot);
+                    scan.artifacts.entry(head.layout.upload).or_insert(listed).slots.push(slot);
                 }
-                Found::Damaged => census.damaged.push(slot),
+                Found::Damaged => scan.damaged.push(slot),
                 Found::Missing => {}
             }
         }
-        Ok(census)
+        Ok(scan)
     }
 
     pub(super) async fn tally(&self) -> Result<Tally> {
         let mut tally = Tally::default();
-        for listed in self.census().await?.artifacts.into_values() {
+        for listed in self.scan().await?.artifacts.into_values() {
             tally.add(listed.kind, Count { keys: listed.slots.len() as u64, bytes: listed.size });
         }
         Ok(tally)
@@ -71,15 +71,15 @@ impl Shelf {
         strays.retain(|&upload, _| !self.pins.is_in_use(upload));
         let spare = |name: &_| drop(Upload::from_lease(name).map(|upload| strays.remove(&upload)));
         self.records.list(names::LEASES, spare).await?;
-        let census = self.census().await?;
+        let scan = self.scan().await?;
         for (upload, positions) in strays {
-            if !census.artifacts.contains_key(&upload) {
+            if !scan.artifacts.contains_key(&upload) {
                 self.pins.free_strays(&self.records, upload, positions).await?;
             }
         }
-        self.remove(census.damaged, Which::Damaged).await?;
+        self.remove(scan.damaged, Which::Damaged).await?;
 
-        let victims = victims(census.artifacts, policy, self.clock.now());
+        let victims = victims(scan.artifacts, policy, self.clock.now());
         let mut removals = stream::iter(victims)
             .map(|(upload, Listed { size, kind, slots, .. })| async move {
                 let keys = self.remove(slots, Which::Of(upload)).await;

@@ -1,11 +1,11 @@
-//! The core's wrappers are stores too, and are tested here because the core cannot depend on the
-//! suite.
+//! The wrappers, which are stores too.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use writeonce_conformance::Suite;
 use writeonce_core::wrap::{
     BreakerPolicy, Call, CircuitBreaker, Observed, Observer, Prefixed, Timeout,
 };
@@ -14,7 +14,7 @@ use writeonce_core::{
     describe,
 };
 
-use crate::faulty::{Fault, Faulty};
+use crate::remote::Remote;
 
 fn key(text: &str) -> Key {
     Key::new(text).unwrap()
@@ -31,15 +31,16 @@ impl Observer for Log {
 
 #[tokio::test]
 async fn a_stack_of_every_wrapper_keeps_every_promise() {
-    let inner = Faulty::new(Fault::None);
+    let inner = Remote::new();
     let timed = Timeout::new(Prefixed::new(inner.clone(), "p:"), Duration::from_secs(60));
     let stack = Observed::new(CircuitBreaker::new(timed, BreakerPolicy::default()), Log::default());
-    inner.suite(stack).run().await.assert_kept();
+    let outage = async move { inner.is_down.store(true, Ordering::SeqCst) };
+    Suite::new(stack).with_clock(inner.clock).with_outage(outage).run().await.assert_kept();
 }
 
 #[tokio::test]
 async fn prefixes_keep_users_apart() {
-    let inner = Faulty::new(Fault::None);
+    let inner = Remote::new();
     let (a, b) = (Prefixed::new(inner.clone(), "a:"), Prefixed::new(inner.clone(), "b:"));
     a.replace(&key("k"), "of a", Ttl::FOREVER).await.unwrap();
     assert_eq!(b.get(&key("k")).await.unwrap(), None);
@@ -50,7 +51,7 @@ async fn prefixes_keep_users_apart() {
 #[tokio::test]
 async fn the_observer_sees_each_outcome() {
     let log = Log::default();
-    let store = Observed::new(Faulty::new(Fault::None), log.clone());
+    let store = Observed::new(Remote::new(), log.clone());
     let entry = Entry::new(key("k"), "v", Ttl::FOREVER);
     store.get(&entry.key).await.unwrap();
     store.put_many(vec![entry.clone(), entry.clone()], WriteMode::Create).await.unwrap();
@@ -90,7 +91,7 @@ async fn a_silent_store_times_out_at_the_limit() {
     assert_eq!(started.elapsed(), limit);
 }
 
-fn breaker(inner: &Faulty) -> CircuitBreaker<Faulty> {
+fn breaker(inner: &Remote) -> CircuitBreaker<Remote> {
     let mut policy = BreakerPolicy::default();
     (policy.window, policy.trial_calls) = (4, 2);
     CircuitBreaker::new(inner.clone(), policy)
@@ -105,19 +106,19 @@ const DOWN: &str = "the store is unavailable: down";
 
 #[tokio::test(start_paused = true)]
 async fn the_breaker_opens_tries_again_and_closes() {
-    let inner = Faulty::new(Fault::None);
+    let inner = Remote::new();
     let store = breaker(&inner);
     for _ in 0..10 {
         assert_eq!(read(&store, "k").await, "ok");
     }
-    inner.down.store(true, Ordering::SeqCst);
+    inner.is_down.store(true, Ordering::SeqCst);
     for pause in [0, 1] {
         tokio::time::advance(Duration::from_secs(pause)).await;
         for want in [DOWN, DOWN, OPEN] {
             assert_eq!(read(&store, "k").await, want);
         }
     }
-    inner.down.store(false, Ordering::SeqCst);
+    inner.is_down.store(false, Ordering::SeqCst);
     assert_eq!(read(&store, "k").await, OPEN);
     tokio::time::advance(Duration::from_secs(1)).await;
     for _ in 0..10 {
@@ -127,7 +128,7 @@ async fn the_breaker_opens_tries_again_and_closes() {
 
 #[tokio::test]
 async fn bad_keys_do_not_open_the_breaker() {
-    let store = breaker(&Faulty::new(Fault::None));
+    let store = breaker(&Remote::new());
     for _ in 0..10 {
         assert_eq!(read(&store, "a b").await, "invalid key: no spaces");
     }
@@ -135,11 +136,11 @@ async fn bad_keys_do_not_open_the_breaker() {
 
 #[tokio::test(start_paused = true)]
 async fn dropped_trial_calls_do_not_hold_the_breaker_open() {
-    let inner = Faulty::new(Fault::None);
+    let inner = Remote::new();
     let store = breaker(&inner);
-    inner.down.store(true, Ordering::SeqCst);
+    inner.is_down.store(true, Ordering::SeqCst);
     while read(&store, "k").await != OPEN {}
-    inner.down.store(false, Ordering::SeqCst);
+    inner.is_down.store(false, Ordering::SeqCst);
     tokio::time::advance(Duration::from_secs(1)).await;
     for _ in 0..2 {
         let write = store.put(Entry::new(key("k"), "v", Ttl::FOREVER), WriteMode::Create);

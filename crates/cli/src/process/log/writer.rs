@@ -8,12 +8,12 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 
 /// How long a line is waited for. While the output keeps up, a line is out before its caller goes
 /// on, so an exit or a crash loses none.
-const PATIENCE: Duration = Duration::from_millis(250);
+const TIME_LIMIT: Duration = Duration::from_millis(250);
 const MAX_QUEUED_BYTES: usize = 1 << 20;
 
 /// Each write is one line.
 #[derive(Default)]
-pub(super) struct Outlet {
+pub(super) struct LogWriter {
     state: Mutex<State>,
     changed: Condvar,
 }
@@ -28,12 +28,12 @@ struct State {
     is_stalled: bool,
 }
 
-impl Outlet {
+impl LogWriter {
     pub(super) fn start(output: impl Write + Send + 'static) -> Arc<Self> {
-        let outlet = Arc::new(Self::default());
-        let own = outlet.clone();
+        let writer = Arc::new(Self::default());
+        let own = writer.clone();
         std::thread::spawn(move || own.pour_into(output));
-        outlet
+        writer
     }
 
     fn pour_into(&self, mut output: impl Write) {
@@ -60,7 +60,7 @@ impl Outlet {
     }
 }
 
-impl Write for &Outlet {
+impl Write for &LogWriter {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
         let mut state = self.state.lock();
         if state.queue.len() >= MAX_QUEUED_BYTES {
@@ -72,7 +72,7 @@ impl Write for &Outlet {
         self.changed.notify_all();
         let own = state.lines_queued;
         let is_due = |state: &mut State| state.lines_written < own && !state.is_stalled;
-        if self.changed.wait_while_for(&mut state, is_due, PATIENCE).timed_out() {
+        if self.changed.wait_while_for(&mut state, is_due, TIME_LIMIT).timed_out() {
             state.is_stalled = true;
         }
         Ok(line.len())
@@ -92,16 +92,16 @@ mod tests {
     #[test]
     fn an_unread_output_costs_whole_lines_and_no_caller() {
         let (reader, writer) = io::pipe().unwrap();
-        let (outlet, line) = (Outlet::start(writer), format!("{}\n", "x".repeat(999)));
-        (0..10_000).for_each(|_| (&*outlet).write_all(line.as_bytes()).unwrap());
-        let state = outlet.state.lock();
+        let (writer, line) = (LogWriter::start(writer), format!("{}\n", "x".repeat(999)));
+        (0..10_000).for_each(|_| (&*writer).write_all(line.as_bytes()).unwrap());
+        let state = writer.state.lock();
         let (kept, dropped) = (state.lines_queued, state.lines_dropped);
         drop(state);
         assert!(kept > 1000 && kept < 3000 && kept + dropped == 10_000, "{kept} {dropped}");
 
         let mut lines = BufReader::new(reader).lines().map(Result::unwrap);
         assert!(lines.by_ref().take(kept as usize).all(|read| read == line.trim_end()));
-        (&*outlet).write_all(b"later\n").unwrap();
+        (&*writer).write_all(b"later\n").unwrap();
         assert_eq!(lines.next().unwrap(), "later");
     }
 }

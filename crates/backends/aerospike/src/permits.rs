@@ -1,4 +1,4 @@
-//! A pool's worth of turns for each node, so that calls for a frozen one cannot take them all.
+//! A pool's worth of permits for each node, so that calls for a frozen one cannot take them all.
 //!
 //! The client does not tell which node it will send a key to, so the nodes are asked here too.
 
@@ -12,10 +12,10 @@ use futures_util::future::join_all;
 use tokio::sync::{Semaphore, watch};
 
 /// How often the client's view of the cluster is looked at. Only a change costs a question.
-const CENSUS_INTERVAL: Duration = Duration::from_millis(250);
-const QUESTION: AdminPolicy = AdminPolicy { timeout: 1000 };
+const REFRESH_INTERVAL: Duration = Duration::from_millis(250);
+const INFO_POLICY: AdminPolicy = AdminPolicy { timeout: 1000 };
 
-pub(crate) struct Turns {
+pub(crate) struct NodePermits {
     masters: watch::Sender<Vec<Master>>,
     /// For keys that no node is known to own, which on a single node is all of them.
     unclaimed: Arc<Semaphore>,
@@ -30,37 +30,37 @@ struct Master {
     generation: Option<isize>,
     /// A bit for each partition that it is the master of, from the highest bit of the first byte.
     partitions: Vec<u8>,
-    turns: Arc<Semaphore>,
+    permits: Arc<Semaphore>,
 }
 
-impl Turns {
+impl NodePermits {
     pub(crate) async fn new(client: &Client, namespace: String, per_node: usize) -> Self {
         let (masters, unclaimed) = (watch::Sender::default(), Arc::new(Semaphore::new(per_node)));
-        let turns = Self { masters, unclaimed, namespace, per_node };
-        turns.take_census(client.nodes()).await;
-        turns
+        let permits = Self { masters, unclaimed, namespace, per_node };
+        permits.refresh(client.nodes()).await;
+        permits
     }
 
-    /// The turns on the node that owns `key`.
+    /// The permits on the node that owns `key`.
     pub(crate) fn of(&self, key: &Key) -> Arc<Semaphore> {
         let (masters, partition) = (self.masters.borrow(), key.partition_id());
         let has_bit = |byte: &u8| byte & (0x80 >> (partition % 8)) != 0;
         let owner = masters.iter().find(|it| it.partitions.get(partition / 8).is_some_and(has_bit));
-        owner.map_or(&self.unclaimed, |master| &master.turns).clone()
+        owner.map_or(&self.unclaimed, |master| &master.permits).clone()
     }
 
     /// Never returns.
     pub(crate) async fn follow(&self, client: &watch::Sender<Arc<Client>>) {
         loop {
-            tokio::time::sleep(CENSUS_INTERVAL).await;
+            tokio::time::sleep(REFRESH_INTERVAL).await;
             let nodes = client.borrow().nodes();
-            self.take_census(nodes).await;
+            self.refresh(nodes).await;
         }
     }
 
-    async fn take_census(&self, nodes: Vec<Arc<Node>>) {
-        let rivals = if nodes.len() > 1 { &nodes[..] } else { &[] };
-        self.masters.send_replace(join_all(rivals.iter().map(|node| self.survey(node))).await);
+    async fn refresh(&self, nodes: Vec<Arc<Node>>) {
+        let candidates = if nodes.len() > 1 { &nodes[..] } else { &[] };
+        self.masters.send_replace(join_all(candidates.iter().map(|node| self.survey(node))).await);
     }
 
     /// A node that does not answer keeps its partitions, since the client still sends it their keys.
@@ -70,11 +70,11 @@ impl Turns {
             name: node.name().to_owned(),
             generation: None,
             partitions: Vec::new(),
-            turns: Arc::new(Semaphore::new(self.per_node)),
+            permits: Arc::new(Semaphore::new(self.per_node)),
         });
         let generation = Some(node.partition_generation());
         if master.generation != generation
-            && let Ok(answers) = node.info(&QUESTION, &["replicas"]).await
+            && let Ok(answers) = node.info(&INFO_POLICY, &["replicas"]).await
         {
             let partitions = answers.get("replicas").and_then(|it| mastered(it, &self.namespace));
             (master.generation, master.partitions) = (generation, partitions.unwrap_or_default());

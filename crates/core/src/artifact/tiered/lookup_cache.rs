@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use crate::artifact::ArtifactInfo;
 use crate::{Clock, Key};
 
-/// Notes are kept in two generations of this size, and the older is dropped whole.
+/// LookupCache are kept in two generations of this size, and the older is dropped whole.
 const GENERATION_BYTES: usize = 16 << 20;
 /// About what a note takes besides its key and metadata.
 const NOTE_BYTES: usize = 320;
@@ -29,7 +29,7 @@ impl Moment {
     }
 }
 
-struct Note {
+struct CachedLookup {
     /// When the question was sent. The answer may be as old as that, however late it came.
     asked: Moment,
     /// `None` only keeps an older answer from being noted.
@@ -42,8 +42,8 @@ struct Note {
 
 #[derive(Default)]
 struct Generations {
-    young: HashMap<Key, Note>,
-    old: HashMap<Key, Note>,
+    young: HashMap<Key, CachedLookup>,
+    old: HashMap<Key, CachedLookup>,
     young_bytes: usize,
     young_since: u64,
     /// A note that would have overruled an answer from before this turn may have been dropped.
@@ -51,19 +51,19 @@ struct Generations {
 }
 
 impl Generations {
-    fn get(&self, key: &Key) -> Option<&Note> {
+    fn get(&self, key: &Key) -> Option<&CachedLookup> {
         self.young.get(key).or_else(|| self.old.get(key))
     }
 }
 
-pub(super) struct Notes {
+pub(super) struct LookupCache {
     clock: Box<dyn Clock>,
     max_stale: Duration,
     turns: AtomicU64,
     generations: Mutex<Generations>,
 }
 
-impl Notes {
+impl LookupCache {
     pub(super) fn new(clock: impl Clock, max_stale: Duration) -> Self {
         let (turns, generations) = Default::default();
         Self { clock: Box::new(clock), max_stale, turns, generations }
@@ -74,9 +74,9 @@ impl Notes {
     }
 
     /// What `key` held no longer than `max_stale` ago, unless that has expired.
-    pub(super) fn recall(&self, key: &Key) -> Option<ArtifactInfo> {
+    pub(super) fn get(&self, key: &Key) -> Option<ArtifactInfo> {
         let (now, generations) = (self.clock.now(), self.generations.lock());
-        let Note { asked, info, .. } = generations.get(key)?;
+        let CachedLookup { asked, info, .. } = generations.get(key)?;
         let is_live = |info: &&ArtifactInfo| info.expires.is_none_or(|at| now < at);
         let is_recent = now < asked.time.saturating_add(self.max_stale);
         info.as_ref().filter(is_live).filter(|_| is_recent).cloned()
@@ -92,24 +92,24 @@ impl Notes {
             ArtifactInfo { metadata: Bytes::copy_from_slice(&info.metadata), ..info.clone() }
         });
         let metadata_bytes = info.as_ref().map_or(0, |info| info.metadata.len());
-        let mut notes = self.generations.lock();
+        let mut lookup_cache = self.generations.lock();
         // Of two questions that overlap, either may have seen the later state, whichever was sent
         // or answered first. So an answer is served only if it was asked for after all that differ.
-        let contradicted = notes.get(key).map_or(0, |note| match note.latest {
-            (same, _) if same == id => note.contradicted,
+        let contradicted = lookup_cache.get(key).map_or(0, |cached| match cached.latest {
+            (same, _) if same == id => cached.contradicted,
             (_, came) => came,
         });
         // The floor only bars what could be served. A late miss must still overrule an older note.
-        let info = info.filter(|_| asked.turn >= notes.floor.max(contradicted));
+        let info = info.filter(|_| asked.turn >= lookup_cache.floor.max(contradicted));
         let latest = (id, self.turns.fetch_add(1, Ordering::SeqCst));
-        notes.young.insert(key.clone(), Note { asked, info, latest, contradicted });
-        notes.young_bytes += NOTE_BYTES + key.as_bytes().len() + metadata_bytes;
-        if notes.young_bytes > GENERATION_BYTES {
-            let young = std::mem::take(&mut notes.young);
-            let dropped = std::mem::replace(&mut notes.old, young);
-            (notes.floor, notes.young_bytes) = (notes.young_since, 0);
-            notes.young_since = self.moment().turn;
-            drop(notes);
+        lookup_cache.young.insert(key.clone(), CachedLookup { asked, info, latest, contradicted });
+        lookup_cache.young_bytes += NOTE_BYTES + key.as_bytes().len() + metadata_bytes;
+        if lookup_cache.young_bytes > GENERATION_BYTES {
+            let young = std::mem::take(&mut lookup_cache.young);
+            let dropped = std::mem::replace(&mut lookup_cache.old, young);
+            (lookup_cache.floor, lookup_cache.young_bytes) = (lookup_cache.young_since, 0);
+            lookup_cache.young_since = self.moment().turn;
+            drop(lookup_cache);
             drop(dropped);
         }
     }
@@ -120,24 +120,24 @@ impl Notes {
 
     /// Forgets these keys, or else all, when the guard is dropped: a call that fails or is dropped
     /// may have changed them too.
-    pub(super) fn changing(&self, keys: Option<Vec<Key>>) -> Changing<'_> {
-        Changing { notes: self, keys }
+    pub(super) fn changing(&self, keys: Option<Vec<Key>>) -> ChangeGuard<'_> {
+        ChangeGuard { lookup_cache: self, keys }
     }
 }
 
-pub(super) struct Changing<'a> {
-    notes: &'a Notes,
+pub(super) struct ChangeGuard<'a> {
+    lookup_cache: &'a LookupCache,
     keys: Option<Vec<Key>>,
 }
 
-impl Drop for Changing<'_> {
+impl Drop for ChangeGuard<'_> {
     fn drop(&mut self) {
         match &self.keys {
-            Some(keys) => keys.iter().for_each(|key| self.notes.forget(key)),
+            Some(keys) => keys.iter().for_each(|key| self.lookup_cache.forget(key)),
             None => {
-                let mut notes = self.notes.generations.lock();
-                let floor = self.notes.moment().turn;
-                *notes = Generations { floor, young_since: floor, ..Generations::default() };
+                let mut lookup_cache = self.lookup_cache.generations.lock();
+                let floor = self.lookup_cache.moment().turn;
+                *lookup_cache = Generations { floor, young_since: floor, ..Generations::default() };
             }
         }
     }
@@ -161,27 +161,29 @@ mod tests {
     #[test]
     fn staleness_counts_from_the_question() {
         let clock = ManualClock::default();
-        let notes = Notes::new(clock.clone(), MINUTE);
-        let asked = notes.moment();
+        let lookup_cache = LookupCache::new(clock.clone(), MINUTE);
+        let asked = lookup_cache.moment();
         clock.advance(MINUTE / 2);
-        notes.record(&key(0), asked, Some(&info()));
-        assert!(notes.recall(&key(0)).is_some());
+        lookup_cache.record(&key(0), asked, Some(&info()));
+        assert!(lookup_cache.get(&key(0)).is_some());
         clock.advance(MINUTE / 2);
-        assert!(notes.recall(&key(0)).is_none());
+        assert!(lookup_cache.get(&key(0)).is_none());
     }
 
     #[test]
     fn an_answer_from_before_a_change_is_never_noted() {
         for (keys, others) in [(Some(vec![key(0)]), 0), (None, 0), (Some(vec![key(0)]), 200)] {
-            let notes = Notes::new(ManualClock::default(), MINUTE);
-            let asked = notes.moment();
-            drop(notes.changing(keys));
-            (1..=others).for_each(|other| notes.record(&key(other), notes.moment(), Some(&info())));
-            notes.record(&key(0), asked, Some(&info()));
-            assert!(notes.recall(&key(0)).is_none());
-            notes.record(&key(0), notes.moment(), Some(&info()));
-            assert!(notes.recall(&key(0)).is_some());
-            let generations = notes.generations.lock();
+            let lookup_cache = LookupCache::new(ManualClock::default(), MINUTE);
+            let asked = lookup_cache.moment();
+            drop(lookup_cache.changing(keys));
+            (1..=others).for_each(|other| {
+                lookup_cache.record(&key(other), lookup_cache.moment(), Some(&info()))
+            });
+            lookup_cache.record(&key(0), asked, Some(&info()));
+            assert!(lookup_cache.get(&key(0)).is_none());
+            lookup_cache.record(&key(0), lookup_cache.moment(), Some(&info()));
+            assert!(lookup_cache.get(&key(0)).is_some());
+            let generations = lookup_cache.generations.lock();
             assert!(generations.young.len() + generations.old.len() <= 128);
         }
     }

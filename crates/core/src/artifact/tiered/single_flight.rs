@@ -5,17 +5,17 @@ use std::hash::Hash;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use tokio::sync::Mutex as Turns;
+use tokio::sync::Mutex as AsyncMutex;
 
-use super::notes::Moment;
+use super::lookup_cache::Moment;
 use crate::{Error, Result, describe};
 
-type Table<K, V> = Arc<Mutex<HashMap<K, (usize, Arc<Turns<V>>)>>>;
+type Table<K, V> = Arc<Mutex<HashMap<K, (usize, Arc<AsyncMutex<V>>)>>>;
 
 /// A state for each key that somebody is working on. It is gone with its last member.
-pub(super) struct Flights<K, V>(Table<K, V>);
+pub(super) struct SingleFlight<K, V>(Table<K, V>);
 
-impl<K, V> Default for Flights<K, V> {
+impl<K, V> Default for SingleFlight<K, V> {
     fn default() -> Self {
         Self(Arc::default())
     }
@@ -27,10 +27,10 @@ pub(super) struct Flight<K: Hash + Eq, V> {
     key: K,
     /// Whoever holds it does the work, and leaves the outcome in it for those who wait. If that
     /// caller is dropped, the next one takes over.
-    pub(super) state: Arc<Turns<V>>,
+    pub(super) state: Arc<AsyncMutex<V>>,
 }
 
-impl<K: Hash + Eq + Clone, V: Default> Flights<K, V> {
+impl<K: Hash + Eq + Clone, V: Default> SingleFlight<K, V> {
     pub(super) fn join(&self, key: K) -> Flight<K, V> {
         let mut table = self.0.lock();
         let (members, state) = table.entry(key.clone()).or_default();
@@ -56,19 +56,19 @@ pub(super) struct LastFailure(Option<(Moment, Error)>);
 
 impl LastFailure {
     pub(super) fn set(&mut self, ended: Moment, error: &Error) {
-        self.0 = Some((ended, replica(error)));
+        self.0 = Some((ended, duplicate(error)));
     }
 
     /// Fails for a caller that was already waiting when the failure came.
-    pub(super) fn spares(&self, arrived: Moment) -> Result<()> {
+    pub(super) fn check(&self, arrived: Moment) -> Result<()> {
         match &self.0 {
-            Some((ended, error)) if ended.is_after(arrived) => Err(replica(error)),
+            Some((ended, error)) if ended.is_after(arrived) => Err(duplicate(error)),
             _ => Ok(()),
         }
     }
 }
 
-fn replica(error: &Error) -> Error {
+fn duplicate(error: &Error) -> Error {
     let cause = std::error::Error::source(error).map_or_else(|| error.to_string(), describe);
     match error {
         Error::Timeout(_) => Error::timeout(cause),
@@ -84,7 +84,7 @@ mod tests {
 
     #[test]
     fn a_state_lasts_as_long_as_its_members() {
-        let flights = Flights::<u8, u8>::default();
+        let flights = SingleFlight::<u8, u8>::default();
         let (first, second) = (flights.join(1), flights.join(1));
         *first.state.try_lock().unwrap() = 7;
         drop(first);

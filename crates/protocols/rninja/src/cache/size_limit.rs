@@ -12,7 +12,7 @@ const FEW_KEYS: u64 = 128;
 const SPARE_SHARE: u64 = 64;
 const UNKNOWN: u64 = u64::MAX;
 
-pub(super) struct Room {
+pub(super) struct SizeLimit {
     size: u64,
     /// The last count, and all that this process has committed since. Removals and expiry are not
     /// followed, so it errs on the high side.
@@ -21,7 +21,7 @@ pub(super) struct Room {
     commits: RwLock<()>,
 }
 
-impl Room {
+impl SizeLimit {
     pub(super) fn new(size: u64) -> Self {
         Self { size, taken: AtomicU64::new(UNKNOWN), commits: RwLock::new(()) }
     }

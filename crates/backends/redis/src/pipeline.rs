@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use deadpool_redis::redis::aio::MultiplexedConnection;
-use deadpool_redis::redis::{Pipeline, Value};
+use deadpool_redis::redis::{self, Value};
 use futures_util::StreamExt;
 use futures_util::future::Either;
 use futures_util::stream::FuturesUnordered;
@@ -19,7 +19,7 @@ use writeonce_core::config::Address;
 use crate::command::Command;
 use crate::dial::{Dialer, Health, cause, check};
 use crate::error::{Failure, OUT_OF_STEP, wording};
-use crate::marks::{Mark, Marks};
+use crate::sync_ping::{SyncPing, SyncPings};
 
 /// Calls that may wait to be sent. More are refused.
 const MAX_QUEUED_CALLS: usize = 16_384;
@@ -43,9 +43,9 @@ struct Call {
 }
 
 /// The callers' end. Dropping it ends the task.
-pub(crate) struct Lane(mpsc::Sender<Call>);
+pub(crate) struct Pipeline(mpsc::Sender<Call>);
 
-impl Lane {
+impl Pipeline {
     /// Starts the task, which connects when the first call comes.
     pub(crate) fn spawn(address: Address, dialer: Arc<Dialer>) -> Self {
         let (sender, queue) = mpsc::channel(MAX_QUEUED_CALLS);
@@ -78,7 +78,9 @@ async fn run(address: Address, dialer: Arc<Dialer>, mut queue: mpsc::Receiver<Ca
         sleep_until(next_attempt).await;
         next_attempt = Instant::now() + REDIAL_PAUSE;
         match dialer.dial(&address).await {
-            Ok((connection, marks)) => serve(connection, marks, &dialer, first, &mut queue).await,
+            Ok((connection, sync_pings)) => {
+                serve(connection, sync_pings, &dialer, first, &mut queue).await
+            }
             Err(failure) => {
                 let waiting = (0..queue.len()).map_while(|_| queue.try_recv().ok());
                 fail(std::iter::once(first).chain(waiting), &failure);
@@ -87,17 +89,18 @@ async fn run(address: Address, dialer: Arc<Dialer>, mut queue: mpsc::Receiver<Ca
     }
 }
 
-/// Uses `connection` until it is broken, out of step, silent or demoted, or the lane is dropped.
+/// Uses `connection` until it is broken, out of step, silent or demoted, or the pipeline is dropped.
 async fn serve(
     connection: MultiplexedConnection,
-    mut marks: Marks,
+    mut sync_pings: SyncPings,
     dialer: &Dialer,
     first: Call,
     queue: &mut mpsc::Receiver<Call>,
 ) {
     let mut in_flight = FuturesUnordered::new();
     let mut write = |calls: Vec<Call>| {
-        (!calls.is_empty()).then(|| Either::Left(exchange(connection.clone(), calls, marks.next())))
+        (!calls.is_empty())
+            .then(|| Either::Left(exchange(connection.clone(), calls, sync_pings.next())))
     };
     in_flight.extend(write(gather(first, queue)));
     let mut ticks = interval_at(Instant::now() + TICK, TICK);
@@ -153,15 +156,19 @@ fn gather(first: Call, queue: &mut mpsc::Receiver<Call>) -> Vec<Call> {
     calls
 }
 
-/// Sends the calls as one pipeline, and hands each caller its replies once `mark` has come back.
-async fn exchange(mut connection: MultiplexedConnection, calls: Vec<Call>, mark: Mark) -> Health {
+/// Sends the calls in one write, and hands each caller its replies once `sync_ping` has come back.
+async fn exchange(
+    mut connection: MultiplexedConnection,
+    calls: Vec<Call>,
+    sync_ping: SyncPing,
+) -> Health {
     let count = calls.iter().map(|call| call.commands.len()).sum::<usize>() + 1;
-    let mut pipeline = Pipeline::with_capacity(count);
+    let mut batch = redis::Pipeline::with_capacity(count);
     for command in calls.iter().flat_map(|call| call.commands.iter()) {
-        pipeline.add_command(command.encode());
+        batch.add_command(command.encode());
     }
-    pipeline.add_command(mark.encode());
-    let mut replies = match connection.send_packed_commands(&pipeline, 0, count).await {
+    batch.add_command(sync_ping.encode());
+    let mut replies = match connection.send_packed_commands(&batch, 0, count).await {
         Ok(replies) => replies,
         Err(error) => {
             fail(calls, &Failure::Broken(cause(&error)));
@@ -171,8 +178,8 @@ async fn exchange(mut connection: MultiplexedConnection, calls: Vec<Call>, mark:
     let last = replies.pop().unwrap_or(Value::Nil);
     let commands = calls.iter().flat_map(|call| call.commands.iter());
     let all_fit = commands.zip(&replies).all(|(command, reply)| command.can_get(reply));
-    if !all_fit || !mark.is_answered_by(&last) {
-        // A server that is loading or busy refuses the mark too.
+    if !all_fit || !sync_ping.is_answered_by(&last) {
+        // A server that is loading or busy refuses the sync ping too.
         let cause = match &last {
             Value::ServerError(error) => wording(error),
             _ => OUT_OF_STEP.into(),

@@ -28,9 +28,9 @@ const SILENCE: Duration = Duration::from_millis(750);
 /// The driver's first try to reconnect comes after this long.
 const REFILL: Duration = Duration::from_millis(50);
 /// The limit on the tries that run beside a slow one.
-const HASTY: Duration = Duration::from_secs(1);
+const QUICK_ATTEMPT: Duration = Duration::from_secs(1);
 
-pub(crate) struct Link {
+pub(crate) struct SharedSession {
     shared: Arc<Shared>,
     watcher: JoinHandle<()>,
 }
@@ -69,7 +69,7 @@ pub(crate) struct Answer<T> {
     pub(crate) resent: bool,
 }
 
-impl Link {
+impl SharedSession {
     pub(crate) fn new(dialer: Dialer, session: Session) -> Self {
         let shared = Arc::new(Shared {
             dialer,
@@ -120,7 +120,7 @@ impl Link {
     }
 }
 
-impl Drop for Link {
+impl Drop for SharedSession {
     fn drop(&mut self) {
         self.watcher.abort();
     }
@@ -143,11 +143,11 @@ impl Shared {
                     sleep(REFILL).await;
                 }
             };
-            // A try can itself hang on a silent connection, so hasty ones run beside the first.
+            // A try can itself hang on a silent connection, so quick ones run beside the first.
             tokio::select! {
                 () = recovered => {}
                 () = self.replace_session(2 * REFILL, Duration::MAX) => {}
-                () = self.replace_session(HASTY, HASTY) => {}
+                () = self.replace_session(QUICK_ATTEMPT, QUICK_ATTEMPT) => {}
             }
             self.down.store(false, Ordering::Relaxed);
         }

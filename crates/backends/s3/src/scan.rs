@@ -13,7 +13,7 @@ use writeonce_core::{Error, Result, Usage};
 use crate::head::{FIXED_BYTES, Head};
 use crate::links::Seen;
 use crate::names::{Folder, Slot, Upload};
-use crate::store::Shelf;
+use crate::store::Inner;
 use crate::writer::UPLOAD_LIMIT;
 
 const CONCURRENCY: usize = 32;
@@ -32,7 +32,7 @@ struct Live {
 }
 
 #[derive(Default)]
-struct Census {
+struct Scan {
     live: Vec<Live>,
     /// Heads that have expired, are damaged or mark a removal.
     dead: Vec<Slot>,
@@ -60,7 +60,7 @@ fn excess(keys: &[Live], target: Option<u64>) -> usize {
     artifacts(keys).take_while(is_due).map(<[_]>::len).sum()
 }
 
-impl Shelf {
+impl Inner {
     /// `None` for an object that is not one of ours. Its head is `None` if damaged or gone.
     async fn glance(&self, object: ObjectMeta) -> Result<Option<(Slot, Option<Head>)>> {
         let Some(slot) = object.location.filename().and_then(Slot::parse) else { return Ok(None) };
@@ -71,26 +71,26 @@ impl Shelf {
         Ok(Some((slot, Head::decode_fixed(slot, &start))))
     }
 
-    async fn census(&self) -> Result<Census> {
+    async fn scan(&self) -> Result<Scan> {
         let heads = self.bucket.list(Folder::Heads).map_ok(|object| self.glance(object));
-        let (mut heads, mut census) = (heads.try_buffer_unordered(CONCURRENCY), Census::default());
+        let (mut heads, mut scan) = (heads.try_buffer_unordered(CONCURRENCY), Scan::default());
         while let Some(glanced) = heads.try_next().await? {
             match glanced {
                 Some((slot, Some(head))) if head.is_live(self.now()) => {
                     let Head { created, upload, size, kind, .. } = head;
-                    census.live.push(Live { created, upload, slot, size, kind });
+                    scan.live.push(Live { created, upload, slot, size, kind });
                 }
-                Some((slot, _)) => census.dead.push(slot),
+                Some((slot, _)) => scan.dead.push(slot),
                 None => {}
             }
         }
-        census.live.sort_unstable();
-        census.live.dedup();
-        Ok(census)
+        scan.live.sort_unstable();
+        scan.live.dedup();
+        Ok(scan)
     }
 
     pub(crate) async fn tally(&self) -> Result<Tally> {
-        let tally = tally(&self.census().await?.live);
+        let tally = tally(&self.scan().await?.live);
         self.note_usage(tally.total(), 0, 0);
         Ok(tally)
     }
@@ -107,7 +107,7 @@ impl Shelf {
     pub(crate) async fn collect(self: &Arc<Self>, policy: GcPolicy) -> Result<Tally> {
         self.check_writable()?;
         let began = self.now();
-        let Census { live, dead } = self.census().await?;
+        let Scan { live, dead } = self.scan().await?;
         let mut failures = Vec::new();
         let dead = self
             .delete_all(dead.into_iter().map(|slot| (slot, None)).collect(), &mut failures)
@@ -139,11 +139,11 @@ impl Shelf {
         slot: Slot,
         upload: Option<Upload>,
     ) -> impl Future<Output = Result<Option<Seen>>> + use<> {
-        let shelf = self.clone();
+        let inner = self.clone();
         self.uninterrupted(async move {
             let is_meant =
-                |seen: &Seen| upload.map_or(!seen.is_live(shelf.now()), |it| seen.is_of(it));
-            shelf.unlink(slot, shelf.last_form, is_meant).await
+                |seen: &Seen| upload.map_or(!seen.is_live(inner.now()), |it| seen.is_of(it));
+            inner.unlink(slot, inner.last_form, is_meant).await
         })
     }
 
@@ -169,7 +169,7 @@ impl Shelf {
         Ok(outcomes)
     }
 
-    /// No head can have come to data that was this old when the census `began`.
+    /// No head can have come to data that was this old when the scan `began`.
     async fn delete_abandoned(&self, began: Duration, named: HashSet<Upload>) -> Result<()> {
         let is_abandoned = |object: &ObjectMeta| {
             let upload = object.location.filename().and_then(Upload::parse);
