@@ -17,7 +17,8 @@ pub const REQUESTS: Target = Target::new(samples, |data| block_on(exchange(data)
 
 fn samples() -> Vec<Vec<u8>> {
     let hex = "ab".repeat(32);
-    let (login, token) = ("authorization:Basic dTpzZWNyZXQ=", "authorization:Bearer secret");
+    let login = "authorization:Basic dTpzZWNyZXQ=";
+    let token = "authorization:Bearer secret";
     let digest = format!("\x12\x42\x0a\x40{hex}");
     let action = format!("\x12\x44{digest}\x1a\x44\x1a{}\x20\x01", &digest[1..]);
     let entry = format!("/api/v1/cache/{hex}");
@@ -59,7 +60,8 @@ impl Client for Elsewhere {
         let host = request.uri().host().unwrap();
         assert!(!request.uri().authority().unwrap().as_str().contains('@'));
         assert!(host == "cache.test" || host.ends_with(".cache.test"), "{host}");
-        assert!(request.uri().path() == "/cache" && !request.headers().contains_key("cookie"));
+        assert_eq!(request.uri().path(), "/cache");
+        assert!(!request.headers().contains_key("cookie"));
         Ok(Response::new("<VAST/>".into()))
     }
 }
@@ -67,7 +69,8 @@ impl Client for Elsewhere {
 async fn exchange(data: &[u8]) -> bool {
     let tokens = Tokens::new(["secret".into()], []);
     let prebid = |mut config: PrebidConfig| {
-        (config.allow_setting_keys, config.gzip_from_bytes) = (true, Some(1));
+        config.allow_setting_keys = true;
+        config.gzip_from_bytes = Some(1);
         let peers = config.peers.insert(Peers::new(Elsewhere));
         peers.allowed_host = Some("cache.test".into());
         Prebid::new(store(), config)

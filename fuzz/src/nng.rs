@@ -32,13 +32,16 @@ fn samples() -> Vec<Vec<u8>> {
 
 async fn converse(data: &[u8]) -> bool {
     let rninja = Rninja::new(Chunked::new(store()), RninjaConfig::default());
-    let (sent, mut received) = ([b"\0SP\0\0\x30\0\0", data].concat(), Vec::new());
+    let sent = [b"\0SP\0\0\x30\0\0", data].concat();
+    let mut received = Vec::new();
     let stream = tokio::io::join(&sent[..], &mut received);
     let outcome = rninja.serve_nng(stream, std::future::pending()).await;
     // Whatever came in, only whole frames go out.
-    let (mut rest, mut replies) = (&received[8..], 0);
+    let mut rest = &received[8..];
+    let mut replies = 0;
     while let Some((length, after)) = rest.split_first_chunk() {
-        (rest, replies) = (&after[u64::from_be_bytes(*length) as usize..], replies + 1);
+        rest = &after[u64::from_be_bytes(*length) as usize..];
+        replies += 1;
     }
     assert!(rest.is_empty());
     outcome.is_ok() && replies > 0

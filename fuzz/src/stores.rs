@@ -48,8 +48,9 @@ fn disk_records() -> Vec<Vec<u8>> {
 }
 
 fn values() -> Vec<Vec<u8>> {
-    let (upload, size_and_metadata, times) =
-        (&[7; 16][..], b"\0\0\0\0\0\0\0\xfa\0\0\0\x02", [1; 16]);
+    let upload = &[7; 16][..];
+    let size_and_metadata = b"\0\0\0\0\0\0\0\xfa\0\0\0\x02";
+    let times = [1; 16];
     owned::<&[u8]>(&[
         b"xml<VAST/>",
         b"<R><IsTruncated>false</IsTruncated><Code></Code><Message>m</Message></R>",

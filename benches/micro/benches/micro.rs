@@ -42,7 +42,8 @@ mod memory {
 
     #[divan::bench(args = [1000, 1_000_000])]
     fn get_among(bencher: Bencher, entries: usize) {
-        let (store, mut number) = (MemoryStore::default(), 0);
+        let store = MemoryStore::default();
+        let mut number = 0;
         (0..entries).for_each(|it| drop(now(store.create(&key(it), vec![0; 300], Ttl::FOREVER))));
         let next = || {
             number = (number + 7919) % entries;
@@ -53,7 +54,9 @@ mod memory {
 
     #[divan::bench(args = [300, 4000])]
     fn create_when_full(bencher: Bencher, bytes: usize) {
-        let (store, value, mut keys) = (small_store(), Bytes::from(vec![0; bytes]), (0..).map(key));
+        let store = small_store();
+        let value = Bytes::from(vec![0; bytes]);
+        let mut keys = (0..).map(key);
         let create = |key: &mut Key| now(store.create(key, value.clone(), Ttl::FOREVER)).unwrap();
         bencher.with_inputs(|| keys.next().unwrap()).bench_local_refs(create);
     }
@@ -93,7 +96,8 @@ mod prebid {
 
     #[divan::bench(args = ["xml", "xml, escaped as by Go", "json", "xml, stored with Snappy"])]
     fn post_of_ten(bencher: Bencher, form: &str) {
-        let (mut config, body) = (PrebidConfig::default(), batch(form));
+        let mut config = PrebidConfig::default();
+        let body = batch(form);
         config.compression =
             if form.ends_with("Snappy") { Compression::Snappy } else { Compression::None };
         let prebid = Prebid::new(small_store(), config);
@@ -126,8 +130,8 @@ mod buck {
     /// A service that has `ab01`, with Buck's own metadata and four bytes of data.
     fn service() -> Buck {
         let buck = Buck::new(Chunked::new(small_store()), BuckConfig::default());
-        let (keys, map) =
-            (&b"\0\0\0\x01\0\x04ab01"[..], &b"\0\0\0\x01\0\x06TARGET\0\0\0\x05//a:b"[..]);
+        let keys = &b"\0\0\0\x01\0\x04ab01"[..];
+        let map = &b"\0\0\0\x01\0\x06TARGET\0\0\0\x05//a:b"[..];
         let crc = crc32fast::hash(&[keys, map, b"data"].concat()).to_le_bytes();
         let body = [keys, &sized(&[keys, map, &crc].concat()), b"data"].concat();
         let store = Request::put("/artifacts/key").body(Full::new(Bytes::from(body))).unwrap();

@@ -18,7 +18,7 @@ use writeonce::BoxError;
 pub use writeonce_cli::Allocator;
 use writeonce_cli::process;
 
-use crate::config::{Config, Host};
+use crate::config::{Config, ProcessContext};
 use crate::flags::Flags;
 
 /// Runs `prebid-cache`, with its settings, until SIGTERM or SIGINT. `backend.url` takes the URL of
@@ -28,7 +28,7 @@ pub fn main(backends: &Backends) -> ExitCode {
 }
 
 async fn run(flags: Flags, backends: &Backends) -> Result<(), BoxError> {
-    let config = Config::load(&flags, &Host::of_this_process(), backends)?;
+    let config = Config::load(&flags, &ProcessContext::current(), backends)?;
     if flags.check_config {
         let summary = format!("{}, with the {} backend", config.source, config.backend_name);
         writeonce_cli::report_check(&config.warnings, summary);

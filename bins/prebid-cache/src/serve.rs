@@ -81,7 +81,8 @@ async fn open(config: &mut Config) -> Result<Vec<Arc<dyn Store>>, String> {
     let mut stores =
         vec![main.map_err(|why| format!("cannot open the {name} backend: {}", describe(&why)))?];
     for application in config.applications.drain(..) {
-        let (name, kind) = (application.name, application.backend.name());
+        let name = application.name;
+        let kind = application.backend.name();
         let store = (open_values(application.backend, true).await)
             .map_err(|why| format!("cannot open the storage of {name}: {}", describe(&why)))?;
         tracing::info!("the storage of {name} has the {kind} backend");

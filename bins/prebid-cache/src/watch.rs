@@ -30,7 +30,8 @@ pub(crate) fn start(
         let store = Timeout::new(store, store_timeout.min(timeout));
         tracing::info!("Prometheus metrics listen on {}", listener.address());
         let scrape = move |_| {
-            let (store, exporter) = (store.clone(), exporter.clone());
+            let store = store.clone();
+            let exporter = exporter.clone();
             // A store that cannot tell its usage must not cost the other series.
             async move { Ok(exporter.scrape(store.usage().await.ok().flatten())) }
         };

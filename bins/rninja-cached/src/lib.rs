@@ -36,7 +36,8 @@ async fn run(flags: Flags, config: Result<Config>) -> Result<(), BoxError> {
     }
     process::init_log(env!("CARGO_CRATE_NAME"), flags.log_level(), config.log_format);
     config.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-    let (storage, addresses) = (config.storage.clone(), config.addresses.clone());
+    let storage = config.storage.clone();
+    let addresses = config.addresses.clone();
     let listen = |ports, stores| serve::listen(config, ports, &stores);
     storage.serve(|| serve::Ports::bind(&addresses), listen).await
 }

@@ -27,7 +27,8 @@ pub fn parse(command: Command, arguments: impl IntoIterator<Item = OsString>) ->
         command.error(ErrorKind::UnknownArgument, problem).exit();
     }
     if let Some(&shell) = flags.get_one::<Shell>("completions") {
-        let (name, mut script) = (command.get_name().to_owned(), Vec::new());
+        let name = command.get_name().to_owned();
+        let mut script = Vec::new();
         clap_complete::generate(shell, &mut command, name, &mut script);
         std::process::exit(std::io::stdout().write_all(&script).is_err().into());
     }

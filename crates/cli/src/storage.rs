@@ -67,7 +67,8 @@ impl Storage {
         keys: [&str; 3],
     ) -> Result<Self> {
         let [dir_key, size_key, stale_key] = keys;
-        let (size, max_stale) = (settings.size(size_key)?, settings.duration(stale_key)?);
+        let size = settings.size(size_key)?;
+        let max_stale = settings.duration(stale_key)?;
         let Some(dir) = Self::directory(settings, dir_key)? else {
             return match [size.map(|_| size_key), max_stale.map(|_| stale_key)] {
                 [Some(key), _] | [_, Some(key)] => {
@@ -129,7 +130,8 @@ impl Storage {
             server.drain(DRAIN_LIMIT, DRAIN_SILENCE).await;
             Ok(())
         };
-        let (served, closed) = (served.await, store.close().await);
+        let served = served.await;
+        let closed = store.close().await;
         closed.map_err(|why| format!("cannot close {self}: {}", describe(&why)))?;
         served
     }

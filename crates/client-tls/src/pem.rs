@@ -70,10 +70,13 @@ mod tests {
         let problem = |ca: &Path, cert: Option<&Path>, key: Option<&Path>| {
             let mut tls = ClientTls::default();
             tls.ca_file = Some(ca.into());
-            (tls.cert_file, tls.key_file) = (cert.map(Into::into), key.map(Into::into));
+            tls.cert_file = cert.map(Into::into);
+            tls.key_file = key.map(Into::into);
             client_config(&tls).err().map(|error| error.to_string()).unwrap_or_default()
         };
-        let (ca, cert, key) = (&*files.ca, &*files.client_cert, &*files.client_key);
+        let ca = &*files.ca;
+        let cert = &*files.client_cert;
+        let key = &*files.client_key;
         assert_eq!(problem(ca, Some(cert), Some(key)), "");
         assert!(problem(Path::new("absent.pem"), None, None).contains("absent.pem"));
         assert!(problem(key, None, None).contains("no PEM certificate"));

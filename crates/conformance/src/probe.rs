@@ -57,7 +57,8 @@ pub(crate) struct Probe<S: ?Sized = dyn Store> {
 
 impl<S: ?Sized> Clone for Probe<S> {
     fn clone(&self) -> Self {
-        let (store, peer) = (self.store.clone(), self.peer.clone());
+        let store = self.store.clone();
+        let peer = self.peer.clone();
         Self { store, peer, clock: self.clock.clone(), tag: self.tag.clone(), ..*self }
     }
 }

@@ -41,7 +41,9 @@ impl Report {
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (subject, kept, broken) = (self.subject, self.passed, self.failures.len());
+        let subject = self.subject;
+        let kept = self.passed;
+        let broken = self.failures.len();
         write!(f, "conformance cases of {subject} kept: {kept}, broken: {broken}")?;
         for (promise, seen) in &self.failures {
             write!(f, "\n  broken promise {promise:?}: {seen}\n    ({})", promise.text())?;

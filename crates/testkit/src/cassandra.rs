@@ -42,7 +42,8 @@ impl Cassandra {
 
     fn start() -> Self {
         let node = Self { jvm: Jvm::start() };
-        let (user, password) = (Self::USER, Self::PASSWORD);
+        let user = Self::USER;
+        let password = Self::PASSWORD;
         node.run(
             "CREATE KEYSPACE ads \
              WITH replication = {'class': 'NetworkTopologyStrategy', 'datacenter1': 1}",

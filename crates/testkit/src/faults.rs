@@ -45,7 +45,8 @@ pub fn endure_faults<S: Store>(name: &str, proxy: &Proxy, open: impl Future<Outp
     };
 
     until_served();
-    let (mut rng, mut slowest) = (Rng::with_seed(1), Duration::ZERO);
+    let mut rng = Rng::with_seed(1);
+    let mut slowest = Duration::ZERO;
     let faults = [Fault::Stall, Fault::CutShort, Fault::Slow, Fault::Down];
     let rounds = stress::pick(1, 3) * faults.len();
     for fault in faults.iter().cycle().take(rounds) {
@@ -111,7 +112,8 @@ impl Trial {
             score.answers += 1;
             score.streak.get_or_insert((Instant::now(), 0)).1 += 1;
         } else {
-            (score.failures, score.streak) = (score.failures + 1, None);
+            score.failures += 1;
+            score.streak = None;
         }
     }
 }
@@ -134,7 +136,8 @@ impl Caller {
     }
 
     async fn step(&mut self, store: &dyn Store) -> Result<()> {
-        let (fresh, choice) = (self.fresh(), self.rng.u8(..8));
+        let fresh = self.fresh();
+        let choice = self.rng.u8(..8);
         let place = self.rng.usize(..self.kept.len().max(1));
         let Some(kept) = self.kept.get(place).cloned().filter(|_| choice > 0) else {
             assert_eq!(store.put(fresh.clone(), WriteMode::Create).await?, PutOutcome::Stored);

@@ -87,7 +87,9 @@ impl Ignite {
     }
 
     fn launch(folder: TempDir, options: &[&str]) -> Self {
-        let (rest_port, thin_port, discovery_port) = (free_port(), free_port(), free_port());
+        let rest_port = free_port();
+        let thin_port = free_port();
+        let discovery_port = free_port();
         let mut command = java(folder.path());
         command.args(["discovery", "seed"].map(|name| format!("-Dtest.{name}={discovery_port}")));
         // Of a repeated property, the last counts.

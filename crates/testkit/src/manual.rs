@@ -24,7 +24,8 @@ fn flags_in(text: &str) -> impl Iterator<Item = &str> {
 #[track_caller]
 pub fn check_flags(binary: &str, name: &str) -> BTreeSet<String> {
     let output = Command::new(binary).arg("--help").env_clear().env("COLUMNS", "999").output();
-    let (help, page) = (String::from_utf8(output.unwrap().stdout).unwrap(), page(name));
+    let help = String::from_utf8(output.unwrap().stdout).unwrap();
+    let page = page(name);
     let rows: Vec<_> =
         page.lines().filter_map(|line| line.strip_prefix("| ")?.split_once('|')).collect();
     let mut flags = BTreeSet::new();

@@ -57,7 +57,13 @@ impl Process {
         while !ready() {
             let exited = self.child.try_wait().unwrap();
             assert!(
-                exited.is_none() && Instant::now() < deadline,
+                exited.is_none(),
+                "{:?} did not get ready (exit: {exited:?}):\n{}",
+                self.command.get_program(),
+                self.log()
+            );
+            assert!(
+                Instant::now() < deadline,
                 "{:?} did not get ready (exit: {exited:?}):\n{}",
                 self.command.get_program(),
                 self.log()

@@ -13,8 +13,10 @@ use crate::{Process, eventually, free_port, installed};
 
 /// What `promtool check metrics` has against the scrape of `port`, in order.
 pub fn complaints(port: u16) -> Vec<String> {
-    let (scrape, mut file) = (call(port, "GET /metrics", &[], b""), tempfile::tempfile().unwrap());
-    assert!(scrape.status == 200 && scrape.text().contains("# TYPE"), "{}", scrape.text());
+    let scrape = call(port, "GET /metrics", &[], b"");
+    let mut file = tempfile::tempfile().unwrap();
+    assert_eq!(scrape.status, 200, "{}", scrape.text());
+    assert!(scrape.text().contains("# TYPE"), "{}", scrape.text());
     file.write_all(&scrape.body).and_then(|()| file.rewind()).unwrap();
     let mut promtool = Command::new(installed("promtool").join("usr/bin/promtool"));
     let output = promtool.args(["check", "metrics"]).stdin(file).output().unwrap();
@@ -57,7 +59,8 @@ pub fn check_dashboard(file: &str, prefix: &str, port: u16, mut traffic: impl Fn
     for panel in dashboard["panels"].as_array().unwrap() {
         assert_eq!(panel["datasource"]["uid"], "${datasource}", "{}", panel["title"]);
         for target in panel["targets"].as_array().unwrap() {
-            let (query, legend) = (fill(&target["expr"]), target["legendFormat"].as_str().unwrap());
+            let query = fill(&target["expr"]);
+            let legend = target["legendFormat"].as_str().unwrap();
             selectors(&query).for_each(|selector| check(selector, &|_| true));
             check(&query, &|series| {
                 let value: f64 = series["value"][1].as_str().unwrap().parse().unwrap();
@@ -86,7 +89,8 @@ struct Prometheus {
 
 impl Prometheus {
     fn scraping(target: u16) -> Self {
-        let (folder, port) = (tempfile::tempdir().unwrap(), free_port());
+        let folder = tempfile::tempdir().unwrap();
+        let port = free_port();
         let config = format!(
             "scrape_configs: [{{job_name: cache, scrape_interval: 1s, \
              static_configs: [{{targets: ['127.0.0.1:{target}']}}]}}]"

@@ -154,8 +154,10 @@ fn join(shared: &Arc<Shared>, client: TcpStream, server: TcpStream) {
     let era = shared.era.load(Ordering::SeqCst);
     let is_forgotten = move |state: &Shared| state.era.load(Ordering::SeqCst) != era;
 
-    let (state, doom) = (shared.clone(), doomed.clone());
-    let (mut from, mut to) = (copy(&client), copy(&server));
+    let state = shared.clone();
+    let doom = doomed.clone();
+    let mut from = copy(&client);
+    let mut to = copy(&server);
     std::thread::spawn(move || {
         pump(&mut from, &mut to, |request, server| {
             let mut fault = state.fault.lock().unwrap();
@@ -172,7 +174,9 @@ fn join(shared: &Arc<Shared>, client: TcpStream, server: TcpStream) {
         state.sockets.lock().unwrap().remove(&address);
     });
 
-    let (state, mut from, mut to) = (shared.clone(), server, client);
+    let state = shared.clone();
+    let mut from = server;
+    let mut to = client;
     std::thread::spawn(move || {
         pump(&mut from, &mut to, |reply, client| {
             let fault = state.fault.lock().unwrap();

@@ -40,7 +40,8 @@ impl S3 {
     }
 
     fn launch(certificates: Option<&Certificates>, is_versionable: bool) -> Self {
-        let (port, folder) = (free_port(), tempfile::tempdir().unwrap());
+        let port = free_port();
+        let folder = tempfile::tempdir().unwrap();
         let [buckets, versions] = [BUCKETS, "versions"].map(|name| folder.path().join(name));
         std::fs::create_dir_all(buckets.join(BUCKET)).unwrap();
         let mut command = Command::new(installed("s3").join("versitygw"));

@@ -7,7 +7,8 @@
 //! # #[tokio::main(flavor = "current_thread")]
 //! # async fn main() -> writeonce::Result<()> {
 //! let cache = writeonce::open("memory://?max_bytes=64M").await?;
-//! let (key, ttl) = (Key::new("greeting")?, Duration::from_secs(60));
+//! let key = Key::new("greeting")?;
+//! let ttl = Duration::from_secs(60);
 //! assert_eq!(cache.create(&key, "hello", ttl).await?, PutOutcome::Stored);
 //! assert_eq!(cache.create(&key, "again", ttl).await?, PutOutcome::AlreadyExists);
 //! assert_eq!(cache.get(&key).await?.unwrap(), "hello");

@@ -10,7 +10,8 @@ use writeonce_testkit::http::call;
 use writeonce_testkit::{Process, free_port};
 
 fn start(program: &str) -> (Process, u16) {
-    let (port, mut command) = (free_port(), Command::new(program));
+    let port = free_port();
+    let mut command = Command::new(program);
     command.arg(format!("127.0.0.1:{port}")).env("TOKEN", "secret");
     let mut process = Process::spawn(command);
     process.wait_for_port(port);
@@ -83,9 +84,10 @@ async fn two_instances_share_no_entry_no_limit_and_no_series() {
             store.create(&key, "a", Duration::from_secs(60)).await.unwrap(),
             PutOutcome::Stored
         );
-        let (registry, mut config) = (Registry::new(), PrebidConfig::default());
-        (config.metrics, config.rate_limit) =
-            (Some(Metrics::register(&registry, "").unwrap()), Some(0));
+        let registry = Registry::new();
+        let mut config = PrebidConfig::default();
+        config.metrics = Some(Metrics::register(&registry, "").unwrap());
+        config.rate_limit = Some(0);
         let prebid = Prebid::new(store, config);
         for status in [400, 429] {
             let request = hyper::Request::get("/cache").header("x-forwarded-for", "192.0.2.1");

@@ -89,8 +89,8 @@ impl SqliteStore {
 #[async_trait]
 impl Store for SqliteStore {
     async fn get(&self, key: &Key) -> Result<Option<Bytes>> {
-        let (key, sql) =
-            (key.clone(), format!("SELECT value FROM entries_v1 WHERE key = ? AND {LIVE}"));
+        let key = key.clone();
+        let sql = format!("SELECT value FROM entries_v1 WHERE key = ? AND {LIVE}");
         let value = |row: &rusqlite::Row<'_>| row.get::<_, Vec<u8>>(0).map(Bytes::from);
         self.with(move |database| database.query_row(&sql, [key.as_bytes()], value).optional())
             .await
@@ -99,7 +99,8 @@ impl Store for SqliteStore {
     async fn put(&self, entry: Entry, mode: WriteMode) -> Result<PutOutcome> {
         self.check(&entry)?;
         let changed = self.with(move |database| {
-            let (Entry { key, value, ttl, .. }, replaces) = (entry, mode == WriteMode::Replace);
+            let Entry { key, value, ttl, .. } = entry;
+            let replaces = mode == WriteMode::Replace;
             database.execute(SWEEP, [])?;
             database.execute(PUT, params![key.as_bytes(), &value[..], ttl.as_secs(), replaces])
         });
@@ -107,7 +108,8 @@ impl Store for SqliteStore {
     }
 
     async fn delete(&self, key: &Key) -> Result<bool> {
-        let (key, sql) = (key.clone(), format!("DELETE FROM entries_v1 WHERE key = ? AND {LIVE}"));
+        let key = key.clone();
+        let sql = format!("DELETE FROM entries_v1 WHERE key = ? AND {LIVE}");
         Ok(self.with(move |database| database.execute(&sql, [key.as_bytes()])).await? == 1)
     }
 

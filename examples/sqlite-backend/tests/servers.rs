@@ -8,7 +8,8 @@ use writeonce_testkit::{Process, free_port};
 
 /// In `arguments`, `@URL` is the backend's URL, `@PORT` the server's port and `@ADMIN` another.
 fn start(name: &str, arguments: &str) -> (Process, [u16; 2], TempDir) {
-    let (folder, [port, admin]) = (tempfile::tempdir().unwrap(), [(); 2].map(|()| free_port()));
+    let folder = tempfile::tempdir().unwrap();
+    let [port, admin] = [(); 2].map(|()| free_port());
     let url = format!("sqlite://{}/db", folder.path().display());
     let arguments =
         arguments.replace("@PORT", &port.to_string()).replace("@ADMIN", &admin.to_string());

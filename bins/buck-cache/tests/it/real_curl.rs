@@ -12,8 +12,9 @@ use crate::harness::{Cache, upload};
 #[test]
 #[ignore = "needs curl"]
 fn only_a_health_check_needs_neither_a_certificate_nor_a_free_place() {
-    let (home, ours, theirs) =
-        (tempdir().unwrap(), Certificates::generate(), Certificates::generate());
+    let home = tempdir().unwrap();
+    let ours = Certificates::generate();
+    let theirs = Certificates::generate();
     let [cert, key, ca] =
         [&ours.server_cert, &ours.server_key, &ours.ca].map(|path| path.to_str().unwrap());
     let cache = Cache::start(

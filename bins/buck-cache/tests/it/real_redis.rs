@@ -8,7 +8,8 @@ use crate::harness::{Cache, finish, upload};
 #[test]
 #[ignore = "needs redis-server"]
 fn two_servers_share_one_store_and_outlast_its_restart() {
-    let (home, mut redis) = (tempdir().unwrap(), Redis::start());
+    let home = tempdir().unwrap();
+    let mut redis = Redis::start();
     let url = redis.url();
     let [a, b] = [(); 2].map(|()| Cache::start(home.path(), &["--backend", &url]));
     let data: Vec<u8> = (0..3_000_000u32).map(|index| (index % 251) as u8).collect();
@@ -16,9 +17,11 @@ fn two_servers_share_one_store_and_outlast_its_restart() {
     assert!(b.get("ab01").unwrap() == data);
 
     redis.stop();
-    assert!(a.put("ab02", b"data") >= 500 && b.fetch("ab01", &[]).status >= 500);
+    assert!(a.put("ab02", b"data") >= 500);
+    assert!(b.fetch("ab01", &[]).status >= 500);
     let (code, log) = finish(home.path(), &["--backend", &url]);
-    assert!(code == Some(1) && log.contains(&format!("127.0.0.1:{}", redis.port())), "{log}");
+    assert_eq!(code, Some(1), "{log}");
+    assert!(log.contains(&format!("127.0.0.1:{}", redis.port())), "{log}");
 
     redis.start_again();
     eventually("it stores again", || a.put("ab02", b"data") == 202);
@@ -28,7 +31,8 @@ fn two_servers_share_one_store_and_outlast_its_restart() {
 #[test]
 #[ignore = "needs redis-server"]
 fn the_chunks_of_a_killed_upload_are_freed_once_its_lease_is_over() {
-    let (home, redis) = (tempdir().unwrap(), Redis::start());
+    let home = tempdir().unwrap();
+    let redis = Redis::start();
     let keys = |kind: &str| redis.cli(&["KEYS", &format!("writeonce:a1:{kind}:*")]);
     let mut cache = Cache::start(home.path(), &["--backend", &redis.url()]);
     assert_eq!(cache.put("ab01", &vec![1; 100_000]), 202);

@@ -15,7 +15,8 @@ fn thrift(cache: &Cache, kind: u8, request: &str) -> String {
 #[test]
 #[ignore = "needs versitygw"]
 fn two_servers_share_artifacts_and_lose_no_append_to_their_copies() {
-    let (home, s3) = (tempdir().unwrap(), S3::start());
+    let home = tempdir().unwrap();
+    let s3 = S3::start();
     let node = |dir| {
         Cache::start(
             home.path(),

@@ -69,7 +69,8 @@ fn a_bad_setting_stops_the_start_and_is_named() {
         (&["--dir", "."], "cannot open the directory ."),
     ] {
         let (code, log) = finish(home.path(), arguments);
-        assert!(code.is_some_and(|code| code > 0) && log.contains(want), "{arguments:?}: {log}");
+        assert!(code.is_some_and(|code| code > 0), "{arguments:?}: {log}");
+        assert!(log.contains(want), "{arguments:?}: {log}");
         assert!(!log.contains("hunter2"), "{log}");
     }
 }
@@ -93,7 +94,8 @@ fn a_token_setting_that_is_empty_starts_no_open_server() {
 
 #[test]
 fn a_directory_by_flag_beats_a_backend_by_variable() {
-    let (home, variables) = (tempdir().unwrap(), [("BUCK_CACHE_BACKEND", "memory://")]);
+    let home = tempdir().unwrap();
+    let variables = [("BUCK_CACHE_BACKEND", "memory://")];
     let cache = Cache::start_with(home.path(), &["--dir", "d", "--max-size", "1M"], &variables);
     assert!(home.path().join("d").is_dir());
     assert!(cache.process.log().contains("http_max_store_size = 1048576\n"));
@@ -117,9 +119,11 @@ fn a_taken_port_or_directory_stops_the_start() {
     let first = Cache::start(home.path(), &["--dir", "a"]);
     let address = format!("127.0.0.1:{}", first.port);
     let (code, log) = finish(home.path(), &["--dir", "b", "--listen", &address]);
-    assert!(code == Some(1) && log.contains(&format!("cannot listen on {address}")), "{log}");
+    assert_eq!(code, Some(1), "{log}");
+    assert!(log.contains(&format!("cannot listen on {address}")), "{log}");
     let (code, log) = finish(home.path(), &["--dir", "a"]);
-    assert!(code == Some(1) && log.contains("cannot open the directory a"), "{log}");
+    assert_eq!(code, Some(1), "{log}");
+    assert!(log.contains("cannot open the directory a"), "{log}");
     assert_eq!(first.put("ab01", b"still here"), 202);
 }
 
@@ -136,10 +140,12 @@ fn a_path_prefix_moves_the_routes() {
 
 #[test]
 fn metrics_count_what_happened() {
-    let (home, port) = (tempdir().unwrap(), free_port());
+    let home = tempdir().unwrap();
+    let port = free_port();
     let cache = Cache::start(home.path(), &["--metrics", &port.to_string()]);
     assert_eq!(cache.put("ab01", b"data"), 202);
-    assert!(cache.get("ab01").is_some() && cache.get("ab02").is_none());
+    assert!(cache.get("ab01").is_some());
+    assert!(cache.get("ab02").is_none());
     let scrape = call(port, "GET /metrics", &[], b"");
     for line in [
         r#"buck_cache_operations_total{operation="fetch",result="hit"} 1"#,
@@ -156,10 +162,8 @@ fn metrics_count_what_happened() {
 
 #[test]
 fn each_flag_is_a_key_and_is_in_the_manual() {
-    let (home, flags) = (
-        tempdir().unwrap(),
-        manual::check_flags(env!("CARGO_BIN_EXE_buck-cache"), "configuration.md"),
-    );
+    let home = tempdir().unwrap();
+    let flags = manual::check_flags(env!("CARGO_BIN_EXE_buck-cache"), "configuration.md");
     let is_setting = |flag: &&String| !["config", "check-config"].contains(&flag.as_str());
     let keys: String =
         flags.iter().filter(is_setting).map(|flag| flag.replace('-', "_") + ": ''\n").collect();

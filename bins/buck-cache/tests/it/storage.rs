@@ -49,7 +49,8 @@ fn the_least_recently_used_artifact_makes_room() {
         assert_eq!(cache.put(&format!("ab{index:02}"), &vec![index; 1 << 20]), 202);
         assert!(cache.get("ab00").is_some());
     }
-    assert!(cache.get("ab01").is_none() && cache.get("ab15").is_some());
+    assert!(cache.get("ab01").is_none());
+    assert!(cache.get("ab15").is_some());
 }
 
 #[test]
@@ -57,7 +58,8 @@ fn a_large_artifact_streams_both_ways() {
     const PIECES: usize = 192;
     let home = tempdir().unwrap();
     let cache = Cache::start(home.path(), &[]);
-    let (head, piece) = (upload("ab01", b""), |index: usize| vec![index as u8; 1 << 20]);
+    let head = upload("ab01", b"");
+    let piece = |index: usize| vec![index as u8; 1 << 20];
     let length = head.len() + (PIECES << 20);
     let mut connection = Connection::open(cache.port);
     let request = format!("PUT /artifacts/key HTTP/1.1\r\nContent-Length: {length}\r\n\r\n");

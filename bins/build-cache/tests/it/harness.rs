@@ -20,7 +20,9 @@ pub(crate) struct Cache {
 
 impl Cache {
     pub(crate) fn spawn(arguments: &[&str], variables: &[(&str, &str)]) -> Self {
-        let (home, port, metrics_port) = (tempfile::tempdir().unwrap(), free_port(), free_port());
+        let home = tempfile::tempdir().unwrap();
+        let port = free_port();
+        let metrics_port = free_port();
         let mut command = Command::new(env!("CARGO_BIN_EXE_build-cache"));
         command.args(arguments).current_dir(&home).env_clear().env("HOME", home.path());
         command
@@ -59,8 +61,8 @@ impl Cache {
 
     /// The value of a series, whose name leaves out the prefix.
     pub(crate) fn metric(&self, series: &str) -> u64 {
-        let (scrape, name) =
-            (call(self.metrics_port, "GET /metrics", &[], b""), format!("build_cache_{series} "));
+        let scrape = call(self.metrics_port, "GET /metrics", &[], b"");
+        let name = format!("build_cache_{series} ");
         scrape.text().lines().find_map(|line| line.strip_prefix(&name)).unwrap().parse().unwrap()
     }
 }

@@ -46,15 +46,14 @@ fn build(cache: &Cache, workspace: &Workspace, token: &str, more: &[&str]) -> St
 #[test]
 #[ignore = "needs bazel"]
 fn a_second_build_hits_until_a_blob_is_lost() {
-    let (cache, workspace) = (Cache::with_tokens(&[]), Workspace::new(FILES));
+    let cache = Cache::with_tokens(&[]);
+    let workspace = Workspace::new(FILES);
     let log = build(&cache, &workspace, TOKEN, &[]);
     assert!(!log.contains("WARNING"), "{log}");
     let first = workspace.read("bazel-bin/joined");
     let log = build(&cache, &workspace, READ_TOKEN, &[]);
-    assert!(
-        log.contains("2 remote cache hit") && workspace.read("bazel-bin/joined") == first,
-        "{log}"
-    );
+    assert!(log.contains("2 remote cache hit"), "{log}");
+    assert_eq!(workspace.read("bazel-bin/joined"), first, "{log}");
 
     // With these flags Bazel fetches no such blob, so only the server can tell that it is gone.
     let leaf = run(workspace.command("sha256sum").arg("bazel-bin/tree/in/leaf"));

@@ -29,7 +29,8 @@ fn build(workspace: &Workspace, storage: &str, header: &str) -> (Vec<u8>, String
 #[ignore = "needs ccache"]
 fn a_second_build_hits_in_every_layout() {
     for layout in ["subdirs", "flat", "bazel"] {
-        let (cache, workspace) = (Cache::with_tokens(&[]), Workspace::new(FILES));
+        let cache = Cache::with_tokens(&[]);
+        let workspace = Workspace::new(FILES);
         let storage = |token| cache.url_with_login(token, &format!("/ccache|layout={layout}"));
         // The second header changes the manifest that the first one made.
         let headers = ["#define N 1\n", "#define N 2\n"];

@@ -39,17 +39,19 @@ fn build(cache: &Cache, workspace: &Workspace, token: &str) -> ([Vec<u8>; 2], St
 #[test]
 #[ignore = "needs gradle"]
 fn a_second_build_hits() {
-    let (cache, workspace) = (Cache::with_tokens(&[]), Workspace::new(FILES));
+    let cache = Cache::with_tokens(&[]);
+    let workspace = Workspace::new(FILES);
     let (first, _) = build(&cache, &workspace, TOKEN);
     let (second, log) = build(&cache, &workspace, READ_TOKEN);
-    assert!(log.matches("FROM-CACHE").count() == 2 && second == first, "{log}");
+    assert_eq!(log.matches("FROM-CACHE").count(), 2, "{log}");
+    assert_eq!(second, first, "{log}");
 }
 
 #[test]
 #[ignore = "needs gradle"]
 fn gradle_is_told_of_an_oversized_output() {
-    let (cache, workspace) =
-        (Cache::with_tokens(&["--max-artifact-size", "1M"]), Workspace::new(FILES));
+    let cache = Cache::with_tokens(&["--max-artifact-size", "1M"]);
+    let workspace = Workspace::new(FILES);
     let (_, log) = build(&cache, &workspace, TOKEN);
     assert!(log.contains("response status 413"), "{log}");
     assert_eq!(cache.metric("store_entries"), 1);

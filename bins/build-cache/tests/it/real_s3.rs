@@ -13,7 +13,8 @@ fn node(s3: &S3, max_stale: &str) -> Cache {
 #[ignore = "needs versitygw"]
 fn what_one_stored_the_other_fetches_once_for_all_its_clients() {
     let s3 = S3::start();
-    let (one, other) = (node(&s3, "1h"), node(&s3, "1h"));
+    let one = node(&s3, "1h");
+    let other = node(&s3, "1h");
     let data: Vec<u8> = (0..7_000_000u32).map(|index| (index % 251) as u8).collect();
     assert_eq!(one.call("PUT /k", &data).status, 201);
     let downloads = || s3.requests("GET", "/data/");
@@ -32,7 +33,8 @@ fn what_one_stored_the_other_fetches_once_for_all_its_clients() {
 #[ignore = "needs versitygw"]
 fn a_change_reaches_the_other_and_an_outage_is_never_a_miss() {
     let mut s3 = S3::start();
-    let (one, other) = (node(&s3, "0"), node(&s3, "200ms"));
+    let one = node(&s3, "0");
+    let other = node(&s3, "200ms");
     for text in ["old", "new"] {
         one.call("PUT /k", text.as_bytes());
         eventually("the other has it", || other.call("GET /k", b"").summary() == (200, text));

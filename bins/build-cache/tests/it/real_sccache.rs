@@ -51,7 +51,8 @@ fn build(cache: &Cache, workspace: &Workspace, login: &[(&str, &str)]) -> ([Vec<
 #[test]
 #[ignore = "needs sccache"]
 fn a_second_build_hits_for_c_and_for_rust() {
-    let (cache, workspace) = (Cache::with_tokens(&[]), Workspace::new(FILES));
+    let cache = Cache::with_tokens(&[]);
+    let workspace = Workspace::new(FILES);
     let login = [("SCCACHE_WEBDAV_USERNAME", "ci"), ("SCCACHE_WEBDAV_PASSWORD", TOKEN)];
     let (outputs, counts) = build(&cache, &workspace, &login);
     assert_eq!(counts, [0, 2, 0]);

@@ -59,7 +59,9 @@ pub(super) fn read(settings: &Settings) -> Result<Chosen> {
 
 /// As in Go, `host` and `hosts` add up and share `port`.
 fn hosts(settings: &Settings) -> Result<Vec<Address>> {
-    let (one, many, port_key) = (key("host"), key("hosts"), key("port"));
+    let one = key("host");
+    let many = key("hosts");
+    let port_key = key("port");
     let mut named: Vec<_> =
         settings.non_empty(&one)?.map(|host| (&one, host)).into_iter().collect();
     named.extend(settings.list(&many)?.into_iter().map(|host| (&many, host)));
@@ -120,7 +122,8 @@ mod tests {
              connect_timeout_ms: 70, tls: {name: db, ca_file: ca}",
         );
         assert_eq!([config.set, config.bin, config.tls_name.unwrap()], ["", "cache", "db"]);
-        assert!(config.binary_as_blob && config.use_services_alternate);
+        assert!(config.binary_as_blob);
+        assert!(config.use_services_alternate);
         assert_eq!(config.connect_timeout.as_millis(), 70);
         assert_eq!(config.tls.unwrap().ca_file, Some("ca".into()));
     }

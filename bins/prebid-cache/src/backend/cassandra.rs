@@ -26,7 +26,8 @@ pub(super) fn read(settings: &Settings) -> Result<Chosen> {
     config.tls = super::tls::read(settings, "backend.cassandra.tls", false)?;
     config.local_datacenter = settings.non_empty(&key("local_datacenter"))?;
     // Go's levels by default. A quorum could cross data centres, where an old fleet's reads do not.
-    let (write, read) = (level(settings, "consistency")?, level(settings, "read_consistency")?);
+    let write = level(settings, "consistency")?;
+    let read = level(settings, "read_consistency")?;
     config.consistency = write.or(Some(Consistency::LocalOne));
     config.read_consistency = read.or(write.is_none().then_some(Consistency::One));
     config.serial_consistency =
@@ -80,7 +81,8 @@ mod tests {
         let config = read("hosts: '127.0.0.1', keyspace: prebid").unwrap();
         assert_eq!(config.hosts, [Address::new("127.0.0.1", 9042)]);
         assert_eq!([config.keyspace, config.table], ["prebid", "cache"]);
-        assert!(config.user.is_none() && config.tls.is_none());
+        assert!(config.user.is_none());
+        assert!(config.tls.is_none());
         let levels = [config.consistency, config.read_consistency];
         assert_eq!(levels, [Consistency::LocalOne, Consistency::One].map(Some));
     }

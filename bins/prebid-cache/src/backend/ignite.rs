@@ -110,13 +110,16 @@ mod tests {
     fn reads_the_keys_of_go() {
         let config = read(&format!("scheme: http, secure: true, {PLACE}")).unwrap();
         assert_eq!(config.transport, Transport::Rest(Address::new("h", 8080)));
-        assert!(config.cache == "ads" && config.tls.is_none() && !config.create_on_start);
+        assert_eq!(config.cache, "ads");
+        assert!(config.tls.is_none());
+        assert!(!config.create_on_start);
 
         for headers in ["{X-Tier: 7}", "!!omap [{X-Tier: 7}]"] {
             let more = format!("cache.create_on_start: true, headers: {headers}");
             let config = read(&format!("scheme: http, {PLACE}, {more}")).unwrap();
             let [(name, value)] = &config.headers[..] else { panic!("{config:?}") };
-            assert!(name.eq_ignore_ascii_case("x-tier") && value.expose() == "7");
+            assert!(name.eq_ignore_ascii_case("x-tier"));
+            assert_eq!(value.expose(), "7");
             assert!(config.create_on_start);
         }
     }
@@ -170,7 +173,8 @@ mod tests {
             (with("max_form_bytes: 5"), "backend.ignite.max_form_bytes"),
         ] {
             let message = read(&section).unwrap_err();
-            assert!(message.contains(key) && !message.contains("hunter2"), "{section}: {message}");
+            assert!(message.contains(key), "{section}: {message}");
+            assert!(!message.contains("hunter2"), "{section}: {message}");
         }
     }
 }

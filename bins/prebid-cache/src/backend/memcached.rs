@@ -34,7 +34,8 @@ pub(super) fn read(settings: &Settings) -> Result<Chosen> {
 
 /// As in Go, `config_host` replaces `hosts`, and the interval matters only with it.
 fn topology(settings: &Settings) -> Result<Topology> {
-    let (hosts_key, config_key) = (key("hosts"), key("config_host"));
+    let hosts_key = key("hosts");
+    let config_key = key("config_host");
     let interval_key = key("poll_interval_seconds");
     let hosts = settings.list(&hosts_key)?;
     let seconds = settings.integer(&interval_key, i64::MIN..=i64::MAX)?.unwrap_or(0);
@@ -138,7 +139,8 @@ mod tests {
             ("hosts: a, max_connections: 0", "max_connections"),
         ] {
             let message = read(section).unwrap_err();
-            assert!(message.contains(&key(name)) && !message.contains("hunter2"), "{message}");
+            assert!(message.contains(&key(name)), "{message}");
+            assert!(!message.contains("hunter2"), "{message}");
         }
     }
 }

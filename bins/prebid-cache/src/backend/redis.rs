@@ -43,7 +43,8 @@ fn topology(settings: &Settings) -> Result<Topology> {
     sentinels.user = settings.non_empty("backend.redis.sentinel.user")?;
     sentinels.password = settings.secret("backend.redis.sentinel.password")?;
 
-    let (watched, named) = (!sentinels.addresses.is_empty(), !sentinels.master_name.is_empty());
+    let watched = !sentinels.addresses.is_empty();
+    let named = !sentinels.master_name.is_empty();
     match (watched, named, !nodes.is_empty()) {
         (true, _, true) => {
             Err(settings.error(CLUSTER_NODES, format!("cannot be set with {SENTINEL_NODES}")))
@@ -94,7 +95,8 @@ mod tests {
         assert!(
             matches!(config.topology, Topology::Single(at) if at.to_string() == "localhost:6379")
         );
-        assert!(config.password.is_none() && config.tls.is_none());
+        assert!(config.password.is_none());
+        assert!(config.tls.is_none());
     }
 
     #[test]

@@ -45,7 +45,8 @@ pub(super) fn read(settings: &Settings) -> Result<Option<Engines>> {
     const PORT: &str = "metrics.prometheus.port";
     const NAMESPACE: &str = "metrics.prometheus.namespace";
     let kind = settings.string("metrics.type")?.unwrap_or_default();
-    let (influx, graphite) = (influx(settings, kind == "influx")?, graphite(settings)?);
+    let influx = influx(settings, kind == "influx")?;
+    let graphite = graphite(settings)?;
     let port = settings.integer(PORT, 0..=u16::MAX)?.filter(|&port| port > 0);
     let namespace = settings.non_empty(NAMESPACE)?.map(|name| name + "_").unwrap_or_default();
     let subsystem = settings.non_empty("metrics.prometheus.subsystem")?.map(|name| name + "_");
@@ -113,7 +114,8 @@ fn influx(settings: &Settings, by_type: bool) -> Result<Option<Influx>> {
         None if enabled => Err(settings.error(key, "is required when Influx is on")),
         given => Ok(given.unwrap_or_default()),
     };
-    let (host, database) = (required(HOST)?, required("metrics.influx.database")?);
+    let host = required(HOST)?;
+    let database = required("metrics.influx.database")?;
     let measurement = required("metrics.influx.measurement")?;
     let user = settings.non_empty("metrics.influx.username")?;
     let password = settings.secret("metrics.influx.password")?;

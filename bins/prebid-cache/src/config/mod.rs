@@ -36,7 +36,7 @@ use writeonce_server::listen::Limits;
 pub(crate) use self::actuator::Management;
 use self::dialect::Dialect;
 pub(crate) use self::metrics::{Engines, INFLUX_INTERVAL, Prometheus};
-pub(crate) use self::source::Host;
+pub(crate) use self::source::ProcessContext;
 use crate::java::{self, Application};
 
 /// Sections of PubMatic's fork, and what stands in for each.

@@ -20,7 +20,7 @@ use crate::java::{PROGRAM, stores};
 
 /// What a process finds around it.
 #[derive(Default)]
-pub(crate) struct Host {
+pub(crate) struct ProcessContext {
     /// The working directory. An empty path is that of this process.
     pub(crate) folder: PathBuf,
     /// Where Go looks for its file, in its order.
@@ -28,8 +28,8 @@ pub(crate) struct Host {
     pub(crate) variables: Vec<(OsString, OsString)>,
 }
 
-impl Host {
-    pub(crate) fn of_this_process() -> Self {
+impl ProcessContext {
+    pub(crate) fn current() -> Self {
         let home = std::env::home_dir().map(|home| home.join(".prebid-cache"));
         let go_folders = [Some("/etc/prebid-cache".into()), home, Some(".".into())];
         Self {
@@ -51,8 +51,12 @@ pub(super) struct Gathered {
 }
 
 impl Config {
-    pub(crate) fn load(flags: &Flags, around: &Host, backends: &Backends) -> Result<Self> {
-        let Gathered { settings, files, profiles, expects_spring_store } = gather(flags, around)?;
+    pub(crate) fn load(
+        flags: &Flags,
+        context: &ProcessContext,
+        backends: &Backends,
+    ) -> Result<Self> {
+        let Gathered { settings, files, profiles, expects_spring_store } = gather(flags, context)?;
         let mut config = Self::read(&settings, backends)?;
         let names: Vec<_> = files.iter().map(|file| file.display().to_string()).collect();
         config.source = if names.is_empty() { "the defaults".into() } else { names.join(", ") };
@@ -76,18 +80,18 @@ impl Config {
     }
 }
 
-pub(super) fn gather(flags: &Flags, around: &Host) -> Result<Gathered> {
+pub(super) fn gather(flags: &Flags, context: &ProcessContext) -> Result<Gathered> {
     let mut found = match &flags.config {
         Some(named) => vec![named.clone()],
-        None => find_files(&around.go_folders, "config"),
+        None => find_files(&context.go_folders, "config"),
     };
     let passed_over = found.split_off(found.len().min(1));
     let extra_file = found.pop().map(|path| extra_file(path, flags.config.is_some()));
     let mut launch = Launch {
-        folder: around.folder.clone(),
+        folder: context.folder.clone(),
         arguments: flags.settings.clone(),
         system_properties: flags.system_properties.clone(),
-        variables: around.variables.clone(),
+        variables: context.variables.clone(),
         extra_file: extra_file.transpose()?,
     };
     let process = process_sources(&PROGRAM, &launch)?;
@@ -107,7 +111,7 @@ pub(super) fn gather(flags: &Flags, around: &Host) -> Result<Gathered> {
         let warning = format!("{} is ignored, since another file is found first", path.display());
         gathered.settings.warn(warning);
     }
-    let strays = strays::warning(&flags.strays, &around.folder, &gathered.files)?;
+    let strays = strays::warning(&flags.strays, &context.folder, &gathered.files)?;
     strays.into_iter().for_each(|warning| gathered.settings.warn(warning));
     Ok(gathered)
 }

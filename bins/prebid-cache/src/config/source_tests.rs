@@ -2,7 +2,7 @@
 
 use writeonce::Backends;
 
-use super::{Config, Host};
+use super::{Config, ProcessContext};
 use crate::flags::Flags;
 
 const REDIS: &str = "spring.redis: {host: h, timeout: 900}\n";
@@ -24,12 +24,12 @@ impl Host<'_> {
         }
         let (own, flags) = Flags::sort(self.arguments.split_whitespace().map(Into::into))?;
         assert!(own.is_empty(), "{own:?}");
-        let around = Host {
+        let context = ProcessContext {
             folder: folder.path().into(),
             go_folders: vec![folder.path().into()],
             variables: self.variables.iter().map(|&(k, v)| (k.into(), v.into())).collect(),
         };
-        Config::load(&flags, &around, &Backends::default()).map_err(|why| why.to_string())
+        Config::load(&flags, &context, &Backends::default()).map_err(|why| why.to_string())
     }
 
     #[track_caller]
@@ -188,7 +188,8 @@ fn a_pipe_is_not_taken_for_an_empty_file() {
     let (reader, _writer) = std::io::pipe().unwrap();
     let path = format!("/dev/fd/{}", std::os::fd::AsRawFd::as_raw_fd(&reader));
     let flags = Flags { config: Some(path.into()), ..Flags::default() };
-    let refusal = Config::load(&flags, &Host::default(), &Backends::default()).unwrap_err();
+    let refusal =
+        Config::load(&flags, &ProcessContext::default(), &Backends::default()).unwrap_err();
     assert!(refusal.to_string().ends_with("it is a pipe, and must be a file"), "{refusal}");
 }
 

@@ -15,7 +15,7 @@ fn settings_of(text: &str) -> Settings {
     let file = tempfile::Builder::new().suffix(".yaml").tempfile().unwrap();
     std::fs::write(&file, text).unwrap();
     let flags = crate::flags::Flags { config: Some(file.path().into()), ..Default::default() };
-    source::gather(&flags, &Host::default()).unwrap().settings
+    source::gather(&flags, &ProcessContext::default()).unwrap().settings
 }
 
 fn config(text: &str) -> Config {
@@ -38,7 +38,8 @@ fn the_defaults_are_gos() {
     );
     assert_eq!((prebid.allow_setting_keys, prebid.allow_public_write), (false, true));
     assert_eq!(prebid.ttl.resolve(None).as_secs(), Some(3600));
-    assert!(config.metrics.is_none() && config.warnings.is_empty());
+    assert!(config.metrics.is_none());
+    assert!(config.warnings.is_empty());
 }
 
 #[test]
@@ -56,8 +57,8 @@ fn a_backends_cap_lowers_the_ttl_unless_the_maximum_is_zero() {
     for (text, want, warned) in
         [("", 600, false), ("60", 60, false), ("900", 600, true), ("0", 3600, false)]
     {
-        let (settings, mut warnings) =
-            (settings_of(&format!("request_limits.max_ttl_seconds: {text}")), Vec::new());
+        let settings = settings_of(&format!("request_limits.max_ttl_seconds: {text}"));
+        let mut warnings = Vec::new();
         let chosen = Chosen {
             ttl_cap: Some(("cap", Ttl::from_secs(600).unwrap())),
             ..Chosen::new(config("").backend)

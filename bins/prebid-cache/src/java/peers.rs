@@ -34,7 +34,8 @@ pub(super) fn read(settings: &Settings, config: &PrebidConfig) -> Result<Option<
     let needs_tls = (https && allowed_host.is_some())
         || secondaries.iter().any(|uri| uri.scheme_str() == Some("https"));
     let mut peers = Peers::new(HttpClient::new(needs_tls)?);
-    (peers.allowed_host, peers.forward_over_https) = (allowed_host, https);
+    peers.allowed_host = allowed_host;
+    peers.forward_over_https = https;
     peers.secondaries = secondaries;
     peers.secondary_timeout = timeout.unwrap_or(peers.secondary_timeout);
     peers.queue_bytes =

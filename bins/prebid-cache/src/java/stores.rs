@@ -104,7 +104,8 @@ fn aerospike(settings: &Settings) -> Result<Backend> {
     let namespace = settings.non_empty(NAMESPACE)?;
     let namespace = namespace.ok_or_else(|| settings.error(NAMESPACE, "is required"))?;
     let mut config = AerospikeConfig::new(hosts, namespace);
-    (config.set, config.bin) = (String::new(), "cache".into());
+    config.set = String::new();
+    config.bin = "cache".into();
     let count = |key, lowest| settings.integer(key, lowest..=100_000);
     config.max_connections = count("spring.aerospike.max-conns-per-node", 1)?.unwrap_or(100);
     config.max_read_retries =

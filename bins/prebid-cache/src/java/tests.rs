@@ -24,10 +24,11 @@ mod on_redis {
     fn the_defaults_are_javas() {
         let Config { port, admin_port, prebid, warnings, .. } = java("");
         assert_eq!((port, admin_port, warnings.len()), (8080, None, 0));
-        assert!(
-            prebid.api_key.is_none() && prebid.rate_limit.is_none() && prebid.breaker.is_some()
-        );
-        assert!(matches!(prebid.cors, Cors::Off) && prebid.max_size_bytes.is_none());
+        assert!(prebid.api_key.is_none());
+        assert!(prebid.rate_limit.is_none());
+        assert!(prebid.breaker.is_some());
+        assert!(matches!(prebid.cors, Cors::Off));
+        assert!(prebid.max_size_bytes.is_none());
         assert_eq!((prebid.gzip_from_bytes, prebid.store_timeout.as_millis()), (Some(2048), 300));
         assert_eq!(prebid.ttl.resolve(Ttl::from_secs(28_800)).as_secs(), Some(28_800));
     }
@@ -142,7 +143,8 @@ fn the_built_in_local_profile_uses_javas_records_on_aerospike() {
         store.hosts.iter().map(ToString::to_string).collect::<Vec<_>>(),
         ["a:3000", "b:4000"]
     );
-    assert!(config.prebid.allow_setting_keys && config.warnings.is_empty());
+    assert!(config.prebid.allow_setting_keys);
+    assert!(config.warnings.is_empty());
 }
 
 #[test]
@@ -160,7 +162,8 @@ fn javas_features_work_in_a_go_set_up() {
     assert!(
         matches!(prebid.cors, Cors::Rules(rules) if rules.origins == ["https://a", "https://b"])
     );
-    assert!(prebid.java.is_none() && prebid.breaker.unwrap().open_for.as_secs() == 60);
+    assert!(prebid.java.is_none());
+    assert_eq!(prebid.breaker.unwrap().open_for.as_secs(), 60);
     assert_eq!((config.log_level.to_string(), config.warnings.len()), ("off".into(), 0));
 }
 
@@ -233,6 +236,7 @@ fn a_bad_setting_is_named_without_its_secret() {
         ),
     ] {
         let message = Config::of_yaml(text).unwrap_err();
-        assert!(message.contains(want) && !message.contains("hunter2"), "{text}: {message}");
+        assert!(message.contains(want), "{text}: {message}");
+        assert!(!message.contains("hunter2"), "{text}: {message}");
     }
 }

@@ -45,7 +45,8 @@ impl Influx {
     pub(crate) fn new(url: &str, database: &str, measurement: &str) -> Result<Self> {
         let bad = |why: &str| Error::Config(why.into());
         let (scheme, rest) = url.trim().split_once("://").unwrap_or(("http", url.trim()));
-        let (scheme, rest) = (scheme.to_ascii_lowercase(), rest.trim_end_matches('/'));
+        let scheme = scheme.to_ascii_lowercase();
+        let rest = rest.trim_end_matches('/');
         let database = utf8_percent_encode(database, NON_ALPHANUMERIC);
         let uri = format!("{scheme}://{rest}/write?consistency=&db={database}&precision=&rp=");
         // `Uri` takes any text for a port, such as a password whose `@host` is missing.
@@ -98,7 +99,8 @@ impl Influx {
     fn lines(&self, report: &[Series], now: Duration) -> String {
         let now =
             now.as_nanos() - self.alignment.map_or(0, |step| now.as_nanos() % step.as_nanos());
-        let (measurement, mut lines) = (&self.measurement, String::new());
+        let measurement = &self.measurement;
+        let mut lines = String::new();
         for series in report {
             let Series { name, count, rates: [m1, m5, m15], mean_rate, .. } = series;
             let rates = |mean| [("m1", *m1), ("m5", *m5), ("m15", *m15), (mean, *mean_rate)];

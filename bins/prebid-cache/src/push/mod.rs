@@ -56,11 +56,13 @@ impl Destination {
         every: Duration,
         read: impl Fn() -> Vec<(String, Reading)> + Send + Sync + 'static,
     ) {
-        let (mut stopping, started) = (server.stopping(), Instant::now());
+        let mut stopping = server.stopping();
+        let started = Instant::now();
         let mut ticks = interval_at((started + every).into(), every);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
         tokio::spawn(async move {
-            let (mut histories, log) = (HashMap::<String, History>::new(), Throttle::default());
+            let mut histories = HashMap::<String, History>::new();
+            let log = Throttle::default();
             let mut report = || -> Vec<Series> {
                 let update = |(name, reading): (String, _)| {
                     histories.entry(name.clone()).or_default().update(

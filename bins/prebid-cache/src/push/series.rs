@@ -49,7 +49,8 @@ impl History {
             Reading::Timer(all, unit) => (Kind::Timer { unit }, all.count(), all),
         };
         let seconds = |time: Duration| time.as_secs_f64().max(0.001);
-        let (new, passed) = (count.saturating_sub(self.count), seconds(at.saturating_sub(self.at)));
+        let new = count.saturating_sub(self.count);
+        let passed = seconds(at.saturating_sub(self.at));
         let rate = new as f64 / passed;
         let mut rates = self.rates.unwrap_or([rate; 3]);
         for (average, span) in rates.iter_mut().zip(SPANS) {
@@ -83,7 +84,8 @@ mod tests {
 
     #[test]
     fn rates_decay_and_the_spread_is_that_of_the_last_busy_interval() {
-        let (mut history, values) = (History::default(), Distribution::default());
+        let mut history = History::default();
+        let values = Distribution::default();
         let mut report = |seconds| {
             let reading = Reading::Histogram(values.snapshot());
             history.update(String::new(), reading, Duration::from_secs(seconds))

@@ -11,7 +11,8 @@ const FAR: &str =
 
 /// A data centre that forwards and copies to `far`, and its Prometheus port.
 fn near(far: &Cache, more: &str) -> (Cache, u16) {
-    let (port, metrics) = (far.port, free_port());
+    let port = far.port;
+    let metrics = free_port();
     let yaml = format!(
         "api.api-key: s3cret\nmetrics.prometheus: {{enabled: true, port: {metrics}}}\n{more}\n\
          cache: {{secondary_uris: ['http://127.0.0.1:{port}'], secondary_cache_timeout_ms: 60000, \
@@ -21,8 +22,8 @@ fn near(far: &Cache, more: &str) -> (Cache, u16) {
 }
 
 fn copies(port: u16, result: &str) -> u64 {
-    let (scrape, name) =
-        (call(port, "GET /", &[], b""), format!("replications_total{{result=\"{result}\"}} "));
+    let scrape = call(port, "GET /", &[], b"");
+    let name = format!("replications_total{{result=\"{result}\"}} ");
     scrape.text().lines().find_map(|line| line.strip_prefix(&name)).unwrap().parse().unwrap()
 }
 

@@ -32,7 +32,8 @@ impl Launch<'_> {
             std::fs::create_dir_all(path.parent().unwrap()).unwrap();
             std::fs::write(path, bytes).unwrap();
         }
-        let (port, admin_port) = (free_port(), free_port());
+        let port = free_port();
+        let admin_port = free_port();
         let mut command = Command::new(env!("CARGO_BIN_EXE_prebid-cache"));
         command
             .args(self.arguments)

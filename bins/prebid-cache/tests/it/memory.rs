@@ -20,8 +20,8 @@ fn round_trip_with_snappy() {
 
 /// Posts about `bytes` in values of `size`, and gives the first and the last id.
 fn fill(cache: &Cache, bytes: u64, size: usize) -> (String, String) {
-    let (mut connection, body) =
-        (Connection::open(cache.port), batch(&vec![xml(&"x".repeat(size)); 10]));
+    let mut connection = Connection::open(cache.port);
+    let body = batch(&vec![xml(&"x".repeat(size)); 10]);
     let posts =
         (0..bytes / body.len() as u64).map(|_| ids(&connection.call("POST /cache", &[], &body)));
     let mut ids = posts.flatten();

@@ -40,12 +40,14 @@ pub(crate) fn round_trip(backend: &str) {
     assert_eq!(cache.get(&stored[1]).header("content-type"), Some("application/json"));
     assert_eq!(cache.get(&unique("absent")).status, 404);
 
-    let (key, other) = (unique("own"), unique("other"));
+    let key = unique("own");
+    let other = unique("other");
     assert_eq!(cache.put(&[keyed(&key, "<first/>")]), [&*key]);
     assert_eq!(cache.put(&[keyed(&key, "<second/>"), keyed(&other, "<a/>")]), ["", &other]);
 
     // The store either carries a key, or the whole batch is refused.
-    let (odd, beside) = (format!("{} x\r\ndelete {key}\r\n", unique("odd")), unique("beside"));
+    let odd = format!("{} x\r\ndelete {key}\r\n", unique("odd"));
+    let beside = unique("beside");
     let status = cache.post(&[keyed(&beside, "<a/>"), keyed(&odd, "<odd/>")]).status;
     let seen = (status, cache.get(&beside).status, cache.get(&odd).status);
     assert!(matches!(seen, (200, 200, 200) | (400, 404, 404)), "{seen:?}");
@@ -62,10 +64,15 @@ pub(crate) fn one_winner_across_processes(backend: &str) {
     const RACERS: usize = 6;
     let caches = [patient(backend), patient(backend)];
     for _ in 0..30 {
-        let (key, start, winners) = (unique("race"), Barrier::new(RACERS), Mutex::new(Vec::new()));
+        let key = unique("race");
+        let start = Barrier::new(RACERS);
+        let winners = Mutex::new(Vec::new());
         std::thread::scope(|scope| {
             for racer in 0..RACERS {
-                let (cache, key, start, winners) = (&caches[racer % 2], &key, &start, &winners);
+                let cache = &caches[racer % 2];
+                let key = &key;
+                let start = &start;
+                let winners = &winners;
                 scope.spawn(move || {
                     let value = format!("<racer{racer}/>");
                     start.wait();
@@ -187,8 +194,6 @@ pub(crate) fn survives_a_stall(backend: &str, server: &mut impl Restartable) {
 /// `backend` names a loopback `port` on which nothing listens.
 pub(crate) fn unreachable_at_start(backend: &str, port: u16) {
     let log = Cache::refuses(backend);
-    assert!(
-        log.contains(&format!("127.0.0.1:{port}")) && log.to_lowercase().contains("refused"),
-        "{log}"
-    );
+    assert!(log.contains(&format!("127.0.0.1:{port}")), "{log}");
+    assert!(log.to_lowercase().contains("refused"), "{log}");
 }

@@ -99,7 +99,8 @@ impl Carbon {
 }
 
 fn reports_by(protocol: &str) {
-    let (carbon, started) = (Carbon::start(), Instant::now());
+    let carbon = Carbon::start();
+    let started = Instant::now();
     let (host, port) = match protocol {
         "udp" => (UDP_HOST, carbon.line_port),
         "pickled" => ("127.0.0.1", carbon.pickle_port),
@@ -126,7 +127,8 @@ fn reports_by(protocol: &str) {
         let spread = if name.ends_with(".duration") { &SPREAD[..] } else { &[] };
         [&["count"], &RATES[..], spread].concat().into_iter().map(|figure| path(name, figure))
     });
-    let (mut paths, mut points) = (paths.collect::<Vec<_>>(), BTreeMap::new());
+    let mut paths = paths.collect::<Vec<_>>();
+    let mut points = BTreeMap::new();
     paths.sort();
     eventually("carbon has stored the report", || {
         points = carbon.points();
@@ -140,7 +142,8 @@ fn reports_by(protocol: &str) {
     let milliseconds = points[&path("write.request.duration", "max")];
     assert!((0.001..lifetime * 1e3).contains(&milliseconds), "{milliseconds}");
     let log = carbon.process.log();
-    assert!(!log.contains("invalid line") && !log.contains("invalid pickle"), "{log}");
+    assert!(!log.contains("invalid line"), "{log}");
+    assert!(!log.contains("invalid pickle"), "{log}");
 }
 
 #[test]

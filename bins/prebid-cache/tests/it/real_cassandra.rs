@@ -8,7 +8,8 @@ use crate::harness::{Cache, keyed};
 use crate::on_store::{self, patient, unique};
 
 fn backend(port: u16, more: &str) -> String {
-    let (user, password) = (Cassandra::USER, Cassandra::PASSWORD);
+    let user = Cassandra::USER;
+    let password = Cassandra::PASSWORD;
     format!(
         "backend.type: cassandra\nbackend.cassandra: {{hosts: '127.0.0.1:{port}', keyspace: ads, \
          user: {user}, password: {password}, connect_timeout_ms: 20000, {more}}}\n"
@@ -60,7 +61,8 @@ fn unreachable_at_start() {
 fn a_missing_table_stops_the_start_and_says_how_to_make_it() {
     let node = Cassandra::shared();
     let log = Cache::refuses(&backend(node.port(), "table: absent"));
-    assert!(log.contains("CREATE TABLE") && !log.contains(Cassandra::PASSWORD), "{log}");
+    assert!(log.contains("CREATE TABLE"), "{log}");
+    assert!(!log.contains(Cassandra::PASSWORD), "{log}");
 }
 
 #[test]
@@ -69,8 +71,8 @@ fn only_a_blob_table_is_given_snappy() {
     let node = Cassandra::shared();
     let value = format!("<a>{}</a>", "x".repeat(200));
     let stored = |table: &str| {
-        let (cache, key) =
-            (patient(&backend(node.port(), &format!("table: {table}"))), unique("a"));
+        let cache = patient(&backend(node.port(), &format!("table: {table}")));
+        let key = unique("a");
         cache.put(&[keyed(&key, &value)]);
         node.entry(table, &key).unwrap().0
     };

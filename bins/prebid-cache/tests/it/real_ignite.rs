@@ -80,7 +80,8 @@ fn entries_are_those_of_go_in_both_directions() {
 #[test]
 #[ignore = "needs ignite; scripts/test installs it"]
 fn https_with_a_signature() {
-    let (own, other) = (Certificates::generate(), Certificates::generate());
+    let own = Certificates::generate();
+    let other = Certificates::generate();
     let node = Ignite::with_tls(&own);
     let backend = |more: &str| {
         let more = format!("headers: {{X-Signature: '{}'}}\n    {more}", Ignite::SIGNATURE);

@@ -57,7 +57,9 @@ struct Influx {
 impl Influx {
     /// Starts it with [`DATABASE`], and a user `writer` who may only write there.
     fn start() -> Self {
-        let (folder, port, backup_port) = (tempfile::tempdir().unwrap(), free_port(), free_port());
+        let folder = tempfile::tempdir().unwrap();
+        let port = free_port();
+        let backup_port = free_port();
         // Debian's build has the first of these two keys, and InfluxData's the second. The other
         // listeners are off unless they are asked for.
         let config = format!(
@@ -85,11 +87,13 @@ impl Influx {
     fn query(&self, statement: &str) -> Vec<BTreeMap<String, Value>> {
         let escape =
             |text: &str| text.bytes().map(|byte| format!("%{byte:02x}")).collect::<String>();
-        let (database, statement) = (escape(DATABASE), escape(statement));
+        let database = escape(DATABASE);
+        let statement = escape(statement);
         let request = format!("POST /query?u=admin&p=admin&epoch=ns&db={database}&q={statement}");
         let reply = call(self.port, &request, &[], b"");
         let result = &serde_json::from_slice::<Value>(&reply.body).unwrap()["results"][0];
-        assert!(reply.status == 200 && result["error"].is_null(), "{}", reply.text());
+        assert_eq!(reply.status, 200, "{}", reply.text());
+        assert!(result["error"].is_null(), "{}", reply.text());
         let list = |value: &Value| value.as_array().cloned().unwrap_or_default();
         let columns = list(&result["series"][0]["columns"]);
         let named = |row| {
@@ -134,7 +138,8 @@ fn now_in_nanoseconds() -> u64 {
 #[test]
 #[ignore = "needs influxd"]
 fn the_last_report_has_gos_names_buckets_and_units() {
-    let (influx, started) = (Influx::start(), now_in_nanoseconds());
+    let influx = Influx::start();
+    let started = now_in_nanoseconds();
     let cache = influx.cache(DATABASE, PASSWORD, false);
     traffic(&cache);
     stop(cache);
@@ -210,10 +215,8 @@ fn a_refused_report_is_logged_with_its_reason_and_no_password() {
         eventually(reason, || cache.process.log().contains(reason));
         traffic(&cache);
         let log = stop(cache);
-        assert!(
-            log.contains("cannot send metrics to InfluxDB") && !log.contains(password),
-            "{log}"
-        );
+        assert!(log.contains("cannot send metrics to InfluxDB"), "{log}");
+        assert!(!log.contains(password), "{log}");
     }
     assert_eq!(influx.query("SHOW MEASUREMENTS"), []);
 }

@@ -141,5 +141,6 @@ fn tls_and_a_login_work_and_the_password_is_not_shown() {
     };
     on_store::round_trip(&with_password(Memcached::PASSWORD));
     let log = Cache::refuses(&with_password("hunter22"));
-    assert!(log.contains("authentication failure") && !log.contains("hunter2"), "{log}");
+    assert!(log.contains("authentication failure"), "{log}");
+    assert!(!log.contains("hunter2"), "{log}");
 }

@@ -21,8 +21,8 @@ fn a_profile_under_load_names_our_functions() {
     command.env("PPROF_TMPDIR", saved.path());
     let tool = std::thread::spawn(move || command.output().unwrap());
 
-    let (mut connection, puts) =
-        (Connection::open(cache.port), batch(&vec![xml(&"<a/>".repeat(2000)); 10]));
+    let mut connection = Connection::open(cache.port);
+    let puts = batch(&vec![xml(&"<a/>".repeat(2000)); 10]);
     let deadline = Instant::now() + Duration::from_secs(120);
     while !tool.is_finished() {
         assert!(Instant::now() < deadline, "the tool did not finish");
@@ -32,7 +32,8 @@ fn a_profile_under_load_names_our_functions() {
     let [top, messages] =
         [&output.stdout, &output.stderr].map(|text| String::from_utf8_lossy(text));
     println!("{messages}{top}");
-    assert!(output.status.success() && top.contains("Type: cpu"));
+    assert!(output.status.success());
+    assert!(top.contains("Type: cpu"));
 
     // A row is the flat time and share, the running sum, the cumulative time and share, and a name.
     let rows = top.lines().skip_while(|line| !line.contains("flat%")).skip(1);
@@ -41,10 +42,9 @@ fn a_profile_under_load_names_our_functions() {
     let shares = ours.map(|row| row[4].trim_end_matches('%').parse::<f64>().unwrap());
     assert!(shares.fold(0.0, f64::max) > 20.0);
     for name in rows.iter().map(|row| row[5..].join(" ")) {
-        assert!(!name.starts_with("_ZN") && !name.contains("$LT$"), "{name} is mangled");
-        assert!(
-            !name.contains("pprof") && !name.starts_with("backtrace::"),
-            "{name} is the profiler's"
-        );
+        assert!(!name.starts_with("_ZN"), "{name} is mangled");
+        assert!(!name.contains("$LT$"), "{name} is mangled");
+        assert!(!name.contains("pprof"), "{name} is the profiler's");
+        assert!(!name.starts_with("backtrace::"), "{name} is the profiler's");
     }
 }

@@ -27,7 +27,8 @@ fn on_cluster(cluster: &RedisCluster) -> String {
 }
 
 fn behind_sentinels(group: &SentinelGroup, more: &str) -> String {
-    let (nodes, name) = (nodes(&group.sentinels), SentinelGroup::NAME);
+    let nodes = nodes(&group.sentinels);
+    let name = SentinelGroup::NAME;
     backend(&format!("sentinel.nodes: {nodes}, sentinel.master_name: {name}, {more}"))
 }
 
@@ -98,7 +99,8 @@ fn expiration_caps_the_ttl_in_minutes() {
 fn a_wrong_password_stops_the_start_and_is_not_shown() {
     let redis = Redis::start_with(&Security { login: true, ..Security::default() }, "");
     let log = Cache::refuses(&single(redis.port(), "password: hunter2"));
-    assert!(log.contains("WRONGPASS") && !log.contains("hunter2"), "{log}");
+    assert!(log.contains("WRONGPASS"), "{log}");
+    assert!(!log.contains("hunter2"), "{log}");
 }
 
 #[test]
@@ -165,8 +167,10 @@ fn sentinels_replace_a_killed_master_under_load() {
 #[ignore = "needs redis; run scripts/test"]
 fn an_ordered_failover_is_followed_with_tls_and_both_logins() {
     let security = Security::strict();
-    let (group, files) = (SentinelGroup::start(&security), security.certificates.unwrap());
-    let (data, sentinel) = (Login::DATA, Login::SENTINEL);
+    let group = SentinelGroup::start(&security);
+    let files = security.certificates.unwrap();
+    let data = Login::DATA;
+    let sentinel = Login::SENTINEL;
     let more = format!(
         "user: {}, password: {}, sentinel.user: {}, sentinel.password: {}, \
          tls: {{enabled: true, ca_file: {:?}, cert_file: {:?}, key_file: {:?}}}",

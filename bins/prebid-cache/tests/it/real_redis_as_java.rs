@@ -25,7 +25,8 @@ cache: {allow-external-UUID: true, max_expiry: 100}\r
 #[test]
 #[ignore = "needs redis-server"]
 fn its_file_variables_and_arguments_work_and_its_entries_are_shared() {
-    let (mut ads, modules) = (Redis::start(), Redis::start());
+    let mut ads = Redis::start();
+    let modules = Redis::start();
     let ports = [ads.port(), modules.port()].map(|port| port.to_string());
     let cache = Launch {
         files: &[("config/application.yml", APPLICATION.as_bytes())],
@@ -38,10 +39,8 @@ fn its_file_variables_and_arguments_work_and_its_entries_are_shared() {
     }
     .start();
     let log = cache.process.log();
-    assert!(
-        log.contains("application.yml (profiles: eu)") && log.contains("info.app.version"),
-        "{log}"
-    );
+    assert!(log.contains("application.yml (profiles: eu)"), "{log}");
+    assert!(log.contains("info.app.version"), "{log}");
     assert!(!log.contains("unknown"), "{log}");
 
     assert_eq!(
@@ -55,10 +54,8 @@ fn its_file_variables_and_arguments_work_and_its_entries_are_shared() {
     assert_eq!(cache.get("old").summary(), (200, r#"{"a":"="}"#));
     assert_eq!(cache.put(&[keyed("old", "<new/>")]), [""]);
 
-    let (key, entry) = (
-        [("x-pbc-api-key", "s3cret")],
-        br#"{"application":"id-data","key":"m","type":"TEXT","value":"v"}"#,
-    );
+    let key = [("x-pbc-api-key", "s3cret")];
+    let entry = br#"{"application":"id-data","key":"m","type":"TEXT","value":"v"}"#;
     assert_eq!(call(cache.port, "POST /storage", &key, entry).status, 204);
     assert_eq!(
         modules.get("m"),
@@ -167,8 +164,6 @@ fn the_admin_port_can_be_the_management_port() {
 fn an_unreachable_module_store_stops_the_start() {
     let port = free_port();
     let log = Cache::refuses(&format!("storage.redis.ids: {{host: 127.0.0.1, port: {port}}}"));
-    assert!(
-        log.contains("cannot open the storage of ids") && log.contains(&port.to_string()),
-        "{log}"
-    );
+    assert!(log.contains("cannot open the storage of ids"), "{log}");
+    assert!(log.contains(&port.to_string()), "{log}");
 }

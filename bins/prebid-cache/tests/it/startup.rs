@@ -63,17 +63,16 @@ fn a_failed_start_exits_1_and_says_why() {
     let (code, output) =
         Launch { arguments: &["--config", "absent.yaml", "--check-config"], ..Launch::default() }
             .finish();
-    assert!(code == Some(1) && output.contains("cannot read \"absent.yaml\""), "{output}");
+    assert_eq!(code, Some(1), "{output}");
+    assert!(output.contains("cannot read \"absent.yaml\""), "{output}");
 
     let port = free_port();
     let _taken = TcpListener::bind(loopback(port)).unwrap();
     for variable in ["PBC_PORT", "PBC_ADMIN_PORT"] {
         let (code, output) =
             Launch { variables: &[(variable, &port.to_string())], ..Launch::default() }.finish();
-        assert!(
-            code == Some(1) && output.contains(&format!("cannot listen on 127.0.0.1:{port}")),
-            "{output}"
-        );
+        assert_eq!(code, Some(1), "{output}");
+        assert!(output.contains(&format!("cannot listen on 127.0.0.1:{port}")), "{output}");
     }
 }
 
@@ -127,7 +126,8 @@ fn referers_are_not_logged_by_default_or_above_info() {
 fn a_signal_finishes_the_request_in_flight_and_exits_0() {
     for signal in [Process::terminate, Process::interrupt] {
         let mut cache = Cache::start("");
-        let (mut connection, body) = (Connection::open(cache.port), batch(&[xml("<a/>")]));
+        let mut connection = Connection::open(cache.port);
+        let body = batch(&[xml("<a/>")]);
         let head = format!(
             "POST /cache HTTP/1.1\r\nContent-Length: {}\r\nExpect: 100-continue\r\n\r\n",
             body.len()

@@ -76,7 +76,8 @@ fn a_json_log_keeps_a_callers_text_as_text_and_samples_errors() {
 
 #[test]
 fn dead_and_silent_metrics_servers_cost_no_request() {
-    let (dead, silent) = (free_port(), TcpListener::bind(loopback(0)).unwrap());
+    let dead = free_port();
+    let silent = TcpListener::bind(loopback(0)).unwrap();
     let mut cache = Cache::start(&format!(
         "management.graphite.metrics.export: {{enabled: true, host: 127.0.0.1, port: {dead}, step: 20ms}}\n\
          metrics.influx: {{enabled: true, host: '{}', database: d, measurement: m, username: u, password: hunter2}}",
@@ -89,8 +90,6 @@ fn dead_and_silent_metrics_servers_cost_no_request() {
     cache.process.terminate();
     assert_eq!(cache.process.wait_for_exit().code(), Some(0));
     let log = cache.process.log();
-    assert!(
-        log.contains("InfluxDB: it did not answer in time") && !log.contains("hunter2"),
-        "{log}"
-    );
+    assert!(log.contains("InfluxDB: it did not answer in time"), "{log}");
+    assert!(!log.contains("hunter2"), "{log}");
 }

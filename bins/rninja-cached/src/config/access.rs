@@ -59,7 +59,8 @@ impl Access {
         let warning = match (tokens.count(), mode) {
             (0, Mode::Token) => return Err(Error::Config(NO_TOKEN.into())),
             (0, _) if checks_clients && addresses.http.is_some() => {
-                (tokens, addresses.nng) = (Tokens::default(), None);
+                tokens = Tokens::default();
+                addresses.nng = None;
                 Some("NNG is off, since it cannot ask for a certificate and no token is set")
             }
             (0, _) => {

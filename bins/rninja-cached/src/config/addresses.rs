@@ -38,7 +38,8 @@ impl Addresses {
 
     /// Upstream's manual confines the server with `server.bind`, which is REST's address alone.
     pub(super) fn warning(&self) -> Option<String> {
-        let (nng, http) = (self.nng.as_ref()?, self.http.as_ref()?);
+        let nng = self.nng.as_ref()?;
+        let http = self.http.as_ref()?;
         (nng.host() == EVERY_INTERFACE && ![EVERY_INTERFACE, "::"].contains(&http.host())).then(|| {
             format!("REST is confined to {http}, but NNG listens on {nng}; see --listen, or listen_addr")
         })

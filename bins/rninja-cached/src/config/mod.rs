@@ -49,7 +49,8 @@ impl Config {
         let log_format = settings.choice_in_any_case(source.key("log-format"), &LOG_FORMATS)?;
         let mut addresses = Addresses::read(&source)?;
         let Access { tokens, tls, checks_clients } = Access::read(&mut source, &mut addresses)?;
-        (rninja.tokens, rninja.host.demands_certificate) = (tokens, checks_clients);
+        rninja.tokens = tokens;
+        rninja.host.demands_certificate = checks_clients;
         source.warnings.extend(addresses.warning());
         Ok(Self {
             addresses,

@@ -23,7 +23,8 @@ pub(super) fn backend(
     backends: &Backends,
     host: &mut Host,
 ) -> Result<Backend> {
-    let (settings, key) = (&source.settings, source.key("backend"));
+    let settings = &source.settings;
+    let key = source.key("backend");
     // `storage` is also a section of the file, in which not every key chooses the store.
     settings.guard_spelling(&store_keys().filter(|&key| key != "storage").collect::<Vec<_>>());
     let dir = Storage::directory(settings, source.key("storage"))?;
@@ -40,7 +41,8 @@ pub(super) fn backend(
             let dir = dir.display();
             source.warnings.push(format!("upstream's index and blobs in {dir} are not read"));
         }
-        (host.backend, host.path) = (FILESYSTEM.into(), Some(dir.display().to_string()));
+        host.backend = FILESYSTEM.into();
+        host.path = Some(dir.display().to_string());
         return Ok(Backend::Disk(DiskConfig::new(dir.join(OWN_DIRECTORY))));
     };
     let backend =

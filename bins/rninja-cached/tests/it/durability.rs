@@ -24,7 +24,8 @@ fn what_was_acknowledged_survives_sigterm_and_sigkill() {
             let reply = cache.call(&format!("GET /cache/{}", key(1)), b"");
             ["x-cache-created", "etag"].map(|name| reply.header(name).unwrap().to_owned())
         };
-        let (before, hash) = (created(&cache), peer.push_blob(&data(5000), 2048));
+        let before = created(&cache);
+        let hash = peer.push_blob(&data(5000), 2048);
         let entry = peer.push_entry("entry", &[&hash]);
         assert_eq!(cache.delete(&key(2)), 204);
         let mut unfinished = begin_put(&cache, &key(3), "Content-Length: 9");
@@ -59,7 +60,8 @@ fn a_lower_size_applies_at_the_next_start() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_failed_write_is_reported_and_stores_nothing() {
-    let (cache, big) = (Cache::start(&[]), data(100_000));
+    let cache = Cache::start(&[]);
+    let big = data(100_000);
     let mut limit = Command::new("prlimit");
     limit.args(["--fsize=16384", &format!("--pid={}", cache.process.id())]);
     assert!(limit.status().unwrap().success());

@@ -44,7 +44,8 @@ impl Launch<'_> {
 
     pub(crate) fn spawn(self) -> Cache {
         let (mut command, home) = self.command();
-        let (http_port, nng_port) = (free_port(), free_port());
+        let http_port = free_port();
+        let nng_port = free_port();
         command.arg(format!("--listen=tcp://127.0.0.1:{nng_port}"));
         command.arg(format!("--http=127.0.0.1:{http_port}"));
         Cache { process: Process::spawn(command), http_port, nng_port, home }
@@ -135,7 +136,8 @@ pub(crate) fn json(reply: &Reply) -> Value {
 #[track_caller]
 pub(crate) fn refusal(reply: &Reply) -> String {
     let body = json(reply);
-    assert!(body["message"].is_string() && body["details"].is_object(), "{body}");
+    assert!(body["message"].is_string(), "{body}");
+    assert!(body["details"].is_object(), "{body}");
     format!("{} {}", reply.status, body["error"].as_str().unwrap())
 }
 

@@ -18,10 +18,12 @@ fn curl(cache: &Cache, trusted: &Certificates, path: &str, more: &[&str]) -> Str
 #[test]
 #[ignore = "needs curl"]
 fn an_entry_goes_up_and_resumes_down_over_tls() {
-    let (pem, data) = (Certificates::generate(), data(3 << 20));
+    let pem = Certificates::generate();
+    let data = data(3 << 20);
     let [cert, private] = [&pem.server_cert, &pem.server_key].map(|path| path.to_str().unwrap());
     let cache = Cache::start(&["--tls-cert", cert, "--tls-key", private]);
-    let (path, home) = (format!("/api/v1/cache/{}", key(1)), cache.home.path());
+    let path = format!("/api/v1/cache/{}", key(1));
+    let home = cache.home.path();
     let status =
         |more: &[&str]| curl(&cache, &pem, &path, &[&["--oauth2-bearer", FULL], more].concat());
     std::fs::write(home.join("body"), &data).unwrap();
@@ -35,7 +37,8 @@ fn an_entry_goes_up_and_resumes_down_over_tls() {
 #[test]
 #[ignore = "needs curl"]
 fn certificates_alone_guard_rest_and_turn_nng_off() {
-    let (ours, theirs) = (Certificates::generate(), Certificates::generate());
+    let ours = Certificates::generate();
+    let theirs = Certificates::generate();
     let toml = format!(
         "auth.mode = 'mtls'\n[tls]\nenabled = true\ncert = {:?}\nkey = {:?}\nca = {:?}",
         ours.server_cert, ours.server_key, ours.ca

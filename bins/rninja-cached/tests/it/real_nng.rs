@@ -10,7 +10,8 @@ use crate::nng::hash;
 #[test]
 #[ignore = "needs pynng"]
 fn a_req_socket_uses_every_request_and_outlives_a_restart() {
-    let (mut cache, data) = (Cache::start(&[]), data(5 << 19));
+    let mut cache = Cache::start(&[]);
+    let data = data(5 << 19);
     std::fs::write(cache.home.path().join("blob"), &data).unwrap();
     let mut python = Command::new(installed("nng").join("bin/python"));
     python.current_dir(&cache.home).args(["-c", include_str!("real_nng.py")]);
@@ -24,5 +25,6 @@ fn a_req_socket_uses_every_request_and_outlives_a_restart() {
     std::fs::remove_file(pushed).unwrap();
     eventually("the peer asks a dead server", || peer.log().contains("asking"));
     cache.process.respawn();
-    assert!(peer.wait_for_exit().success() && peer.log().ends_with("done\n"), "{}", peer.log());
+    assert!(peer.wait_for_exit().success(), "{}", peer.log());
+    assert!(peer.log().ends_with("done\n"), "{}", peer.log());
 }

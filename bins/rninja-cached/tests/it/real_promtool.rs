@@ -14,7 +14,8 @@ fn the_scrape_is_clean_and_answers_the_dashboard() {
         Cache::start(&["--backend", "memory://", "--metrics", &format!("127.0.0.1:{port}")]);
     check_dashboard("build-caches.json", "rninja_cached_", port, || {
         cache.put(&key(1), b"data");
-        assert!(cache.get(&key(1)).is_some() && !cache.has(&key(2)));
+        assert!(cache.get(&key(1)).is_some());
+        assert!(!cache.has(&key(2)));
     });
     assert_eq!(complaints(port), [""; 0]);
 }

@@ -26,7 +26,8 @@ fn racing_puts_across_two_servers_give_one_201_and_both_serve_it() {
     let s3 = S3::start();
     let nodes = [node(&s3), node(&s3)];
     for (round, size) in [300, 200_000].repeat(8).into_iter().enumerate() {
-        let (start, name) = (Barrier::new(8), key(round));
+        let start = Barrier::new(8);
+        let name = key(round);
         let race = |racer: usize| {
             start.wait();
             nodes[racer % 2].put(&name, &data(size + racer))
@@ -48,7 +49,8 @@ fn racing_puts_across_two_servers_give_one_201_and_both_serve_it() {
 #[ignore = "needs versitygw"]
 fn a_server_that_is_killed_in_an_upload_leaves_nothing_visible() {
     let s3 = S3::start();
-    let (mut killed, other) = (node(&s3), node(&s3));
+    let mut killed = node(&s3);
+    let other = node(&s3);
     let mut upload = Connection::open(killed.http_port);
     let head = format!("PUT /api/v1/cache/{} HTTP/1.1\r\nAuthorization: Bearer {FULL}\r\n", key(1));
     upload.send(format!("{head}Content-Length: 12000000\r\n\r\n").as_bytes()).unwrap();
@@ -57,7 +59,8 @@ fn a_server_that_is_killed_in_an_upload_leaves_nothing_visible() {
     killed.process.respawn();
     killed.process.wait_for_port(killed.http_port);
 
-    assert!(killed.get(&key(1)).is_none() && other.get(&key(1)).is_none());
+    assert!(killed.get(&key(1)).is_none());
+    assert!(other.get(&key(1)).is_none());
     assert_eq!((s3.objects("heads").len(), s3.objects("data").len()), (0, 0));
     assert_eq!(other.put(&key(1), b"whole"), 201);
     assert_eq!(killed.get(&key(1)).unwrap(), b"whole");

@@ -43,7 +43,8 @@ fn a_connection_outlives_refused_bodies_and_heads() {
 #[test]
 fn pipelined_frames_are_answered_in_order_with_their_routing() {
     let cache = Cache::start(&[]);
-    let (mut peer, body) = (cache.peer(), envelope(FULL, json!({ "PullBlobs": [[]] })));
+    let mut peer = cache.peer();
+    let body = envelope(FULL, json!({ "PullBlobs": [[]] }));
     let routing = |hops: usize| [&vec![1; 4 * hops][..], b"\xff\0\0\x07"].concat();
     for hops in [0, 0, 8, 7] {
         peer.send_frame(&[routing(hops), body.clone()].concat());
@@ -58,7 +59,8 @@ fn pipelined_frames_are_answered_in_order_with_their_routing() {
 #[test]
 fn a_broken_or_stalled_peer_harms_no_other() {
     let cache = Cache::start(&[]);
-    let (mut steady, mut stalled) = (cache.peer(), cache.peer());
+    let mut steady = cache.peer();
+    let mut stalled = cache.peer();
     stalled.0.send(&[&(32_u64 << 20).to_be_bytes()[..], b"\x80\0\0\0"].concat()).unwrap();
     for bytes in [&((32_u64 << 20) + 1).to_be_bytes()[..], &[0xff; 8], b"\0\0\0\0\0\0\0\x01\x80"] {
         let mut peer = cache.peer();

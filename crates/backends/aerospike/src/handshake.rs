@@ -26,7 +26,8 @@ pub(crate) async fn answering(
     let tls = &Dialer::new(Some(tls));
     let tries =
         seeds.iter().map(|seed| try_seed(seed, lookup_host((&*seed.name, seed.port)), tls, limit));
-    let (mut answering, mut failures) = (Vec::new(), Vec::new());
+    let mut answering = Vec::new();
+    let mut failures = Vec::new();
     for outcome in join_all(tries).await.into_iter().flatten() {
         match outcome {
             Ok(address) => answering.push(address),
@@ -95,7 +96,8 @@ mod tests {
         let client = Dialer::new(Some(client_config(&client).unwrap()));
 
         let listen = async || TcpListener::bind(loopback(0)).await.unwrap();
-        let (silent, live) = (listen().await, listen().await);
+        let silent = listen().await;
+        let live = listen().await;
         let addresses = [&silent, &live].map(|listener| listener.local_addr().unwrap());
         tokio::spawn(async move { server.accept(live.accept().await?.0).await });
         let lookup = async {

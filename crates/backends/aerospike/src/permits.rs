@@ -35,7 +35,8 @@ struct Master {
 
 impl NodePermits {
     pub(crate) async fn new(client: &Client, namespace: String, per_node: usize) -> Self {
-        let (masters, unclaimed) = (watch::Sender::default(), Arc::new(Semaphore::new(per_node)));
+        let masters = watch::Sender::default();
+        let unclaimed = Arc::new(Semaphore::new(per_node));
         let permits = Self { masters, unclaimed, namespace, per_node };
         permits.refresh(client.nodes()).await;
         permits
@@ -43,7 +44,8 @@ impl NodePermits {
 
     /// The permits on the node that owns `key`.
     pub(crate) fn of(&self, key: &Key) -> Arc<Semaphore> {
-        let (masters, partition) = (self.masters.borrow(), key.partition_id());
+        let masters = self.masters.borrow();
+        let partition = key.partition_id();
         let has_bit = |byte: &u8| byte & (0x80 >> (partition % 8)) != 0;
         let owner = masters.iter().find(|it| it.partitions.get(partition / 8).is_some_and(has_bit));
         owner.map_or(&self.unclaimed, |master| &master.permits).clone()
@@ -77,7 +79,8 @@ impl NodePermits {
             && let Ok(answers) = node.info(&INFO_POLICY, &["replicas"]).await
         {
             let partitions = answers.get("replicas").and_then(|it| mastered(it, &self.namespace));
-            (master.generation, master.partitions) = (generation, partitions.unwrap_or_default());
+            master.generation = generation;
+            master.partitions = partitions.unwrap_or_default();
         }
         master
     }

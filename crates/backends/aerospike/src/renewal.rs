@@ -17,14 +17,16 @@ pub(crate) async fn run(current: &watch::Sender<Arc<Client>>, config: &Aerospike
         return std::future::pending().await;
     }
     let time_limit = config.connect_timeout.saturating_add(2 * PAUSE);
-    let (mut seen, mut since) = (Vec::new(), Instant::now());
+    let mut seen = Vec::new();
+    let mut since = Instant::now();
     loop {
         sleep(PAUSE).await;
         let nodes = current.borrow().nodes();
         // Each look at a node moves one of its counts. A client without nodes shows no progress.
         let counts: Vec<_> = nodes.iter().map(|n| (n.refresh_count(), n.failures())).collect();
         if counts != seen {
-            (seen, since) = (counts, Instant::now());
+            seen = counts;
+            since = Instant::now();
         } else if since.elapsed() > time_limit
             && let Ok(fresh) = cluster::open(config, nodes.iter().map(|n| n.host()).collect()).await
         {

@@ -197,7 +197,8 @@ impl Store for AerospikeStore {
 
     async fn put(&self, entry: Entry, mode: WriteMode) -> Result<PutOutcome> {
         self.check(&entry)?;
-        let (key, size) = (self.records.key_of(&entry.key)?, entry.value.len() as u64);
+        let key = self.records.key_of(&entry.key)?;
+        let size = entry.value.len() as u64;
         let value = bin::encode(entry.value, self.records.config.binary_as_blob);
         let Err(why) = self.records.write(&key, value, entry.ttl, mode).await? else {
             return Ok(PutOutcome::Stored);

@@ -67,7 +67,8 @@ mod tests {
         {
             for message in ["cannot parse 'private'", "'private' is too large"] {
                 let shown = format!("{:?}", error(kind.clone(), message));
-                assert!(shown.contains("db1") && !shown.contains("private"), "{shown}");
+                assert!(shown.contains("db1"), "{shown}");
+                assert!(!shown.contains("private"), "{shown}");
             }
         }
     }

@@ -107,14 +107,16 @@ mod tests {
     fn ranges_cover_every_token_once_however_they_are_split() {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..100 {
-            let (mut next, mut uncovered) = (Range::ALL.first_part(), Some(i64::MIN));
+            let mut next = Range::ALL.first_part();
+            let mut uncovered = Some(i64::MIN);
             while let Some(range) = next {
                 assert_eq!(Range::at(&range.cursor(b"at")), Some((range, &b"at"[..])));
                 next = range.first_part().filter(|_| random.u8(..16) == 0);
                 if next.is_none() {
                     let (first, last) = range.tokens();
                     assert_eq!(Some(first), uncovered);
-                    (next, uncovered) = (range.following(), last.checked_add(1));
+                    next = range.following();
+                    uncovered = last.checked_add(1);
                 }
             }
             assert_eq!(uncovered, None);

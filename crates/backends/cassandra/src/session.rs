@@ -94,7 +94,8 @@ impl SharedSession {
     where
         F: Future<Output = Result<T, ExecutionError>>,
     {
-        let (mut resent, mut waited) = (false, Duration::ZERO);
+        let mut resent = false;
+        let mut waited = Duration::ZERO;
         loop {
             let failure = match request(self.shared.session()).await {
                 Ok(reply) => return Ok(Answer { reply, resent }),

@@ -95,7 +95,8 @@ fn carried(key: &Key) -> Result<&str> {
 #[async_trait]
 impl Store for CassandraStore {
     async fn get(&self, key: &Key) -> Result<Option<Bytes>> {
-        let (key, Inner { session, table, .. }) = (carried(key)?, &*self.0);
+        let key = carried(key)?;
+        let Inner { session, table, .. } = &*self.0;
         let answer = session.send(Resend::Always, |session| async move {
             session.execute_unpaged(&table.read, (key,)).await
         });
@@ -105,7 +106,8 @@ impl Store for CassandraStore {
     async fn put(&self, entry: Entry, mode: WriteMode) -> Result<PutOutcome> {
         self.check(&entry)?;
         let Inner { table, unused, .. } = &*self.0;
-        let (key, value) = (entry.key.as_str(), Cell(&entry.value));
+        let key = entry.key.as_str();
+        let value = Cell(&entry.value);
         let ttl = lifetime::seconds(entry.ttl, SystemTime::now());
         match mode {
             WriteMode::Create => {

@@ -19,7 +19,8 @@ const DIR: &str = "WRITEONCE_BENCH_DIR";
 
 fn main() {
     let mut numbers = std::env::args().filter_map(|argument| argument.parse::<u64>().ok());
-    let (entries, keys) = (numbers.next().unwrap_or(1_000_000), numbers.next().unwrap_or(1));
+    let entries = numbers.next().unwrap_or(1_000_000);
+    let keys = numbers.next().unwrap_or(1);
     if let (Ok(name), Ok(dir)) = (std::env::var(STEP), std::env::var(DIR)) {
         return runtime().block_on(step(&name, dir.as_ref(), entries, keys));
     }
@@ -36,7 +37,8 @@ fn main() {
 }
 
 async fn step(name: &str, dir: &Path, entries: u64, keys: u64) {
-    let (start, data) = (Instant::now(), vec![7; 100].into());
+    let start = Instant::now();
+    let data = vec![7; 100].into();
     let store = DiskStore::connect(DiskConfig::new(dir)).await.unwrap();
     match name {
         "fill" => fill(&store, 0..entries, keys, &data).await,
@@ -49,7 +51,8 @@ async fn step(name: &str, dir: &Path, entries: u64, keys: u64) {
     }
     let artifact = store.open(&key(entries / 2)).await.unwrap().unwrap();
     assert_eq!(artifact.into_bytes().await.unwrap(), data);
-    let (wall, cpu) = (start.elapsed(), cpu_time());
+    let wall = start.elapsed();
+    let cpu = cpu_time();
     assert_eq!(store.tally().await.unwrap().total().keys, entries * keys);
     let closing = Instant::now();
     store.close().await.unwrap();

@@ -45,15 +45,18 @@ fn main() {
 }
 
 async fn measure(name: &str, count: u64, work: impl Future<Output = ()>) {
-    let (start, before) = (Instant::now(), cpu_time());
+    let start = Instant::now();
+    let before = cpu_time();
     work.await;
     let each = |time: Duration| time.as_secs_f64() * 1e6 / count as f64;
-    let (wall, cpu) = (each(start.elapsed()), each(cpu_time() - before));
+    let wall = each(start.elapsed());
+    let cpu = each(cpu_time() - before);
     println!("{name:18} {wall:11.1} us wall {cpu:11.1} us CPU {:4} MiB peak", peak_mib());
 }
 
 async fn download(store: &DiskStore, number: u64) -> usize {
-    let (mut artifact, mut len) = (store.open(&key(number)).await.unwrap().unwrap(), 0);
+    let mut artifact = store.open(&key(number)).await.unwrap().unwrap();
+    let mut len = 0;
     while let Some(piece) = artifact.reader.read().await.unwrap() {
         len += piece.len();
     }
@@ -72,10 +75,12 @@ async fn up_and_down(store: &DiskStore) {
 async fn read_during_collection(store: &DiskStore) {
     fill(store, 0..100_001, 1, &vec![7; 100].into()).await;
     download(store, 0).await;
-    let (collector, mut policy) = (store.clone(), GcPolicy::default());
+    let collector = store.clone();
+    let mut policy = GcPolicy::default();
     policy.target_bytes = Some(100);
     let collection = tokio::spawn(async move { collector.collect(policy).await.unwrap() });
-    let (start, mut waits) = (Instant::now(), Vec::new());
+    let start = Instant::now();
+    let mut waits = Vec::new();
     while !collection.is_finished() {
         let asked = Instant::now();
         download(store, 0).await;
@@ -84,7 +89,8 @@ async fn read_during_collection(store: &DiskStore) {
     }
     waits.sort();
     let removed = collection.await.unwrap().total().keys;
-    let (p99, longest) = (waits[waits.len() * 99 / 100], waits[waits.len() - 1]);
+    let p99 = waits[waits.len() * 99 / 100];
+    let longest = waits[waits.len() - 1];
     println!(
         "collect {removed} in {:.2?}; reads: p99 {p99:.1?}, longest {longest:.1?}",
         start.elapsed()

@@ -32,8 +32,10 @@ impl Engine {
         let _alone = self.saving.lock();
         self.saved_at.store(self.now(), Ordering::Relaxed);
         let mut state = self.state.lock();
-        let (room, unindexed) = (state.index_len(), std::mem::take(&mut state.unindexed));
-        (state.space.next_index, state.changed) = (room, false);
+        let room = state.index_len();
+        let unindexed = std::mem::take(&mut state.unindexed);
+        state.space.next_index = room;
+        state.changed = false;
         drop(state);
 
         let written = self.write_index(room, sealed);
@@ -56,7 +58,8 @@ impl Engine {
         let mut out = MAGIC.to_vec();
         self.salt.0.iter().for_each(|&half| out.put_u64_le(half));
         file.write_all(&out)?;
-        let (mut next, mut written) = (0, HEADER as u64);
+        let mut next = 0;
+        let mut written = HEADER as u64;
         for number in 0.. {
             out.clear();
             out.resize(FRAME_HEADER, 0);

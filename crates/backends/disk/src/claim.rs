@@ -141,7 +141,8 @@ impl Engine {
         let _alone = self.saving.lock();
         self.directory.unlink(INDEX).map_err(failure)?;
         let mut state = self.state.lock();
-        (state.unindexed, state.changed) = (state.index.artifact_count(), true);
+        state.unindexed = state.index.artifact_count();
+        state.changed = true;
         Ok(std::mem::take(&mut state.space.index) > 0)
     }
 }

@@ -42,7 +42,8 @@ impl DiskStore {
 
     /// Removes what has expired or has reached `max_age`.
     async fn collect_old(&self, max_age: Option<u64>) -> Result<Progress> {
-        let (now, slots) = (self.engine().now(), self.engine().state.lock().index.slots());
+        let now = self.engine().now();
+        let slots = self.engine().state.lock().index.slots();
         let mut progress = Progress::default();
         for first in (0..slots).step_by(COLLECT_BATCH as usize) {
             let job = self.write_job(move |engine| {

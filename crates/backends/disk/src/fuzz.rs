@@ -27,7 +27,8 @@ pub fn label(data: &[u8]) -> bool {
 }
 
 fn sealed(data: &[u8]) -> Option<Vec<u8>> {
-    let (footer, end) = (Footer::decode(data)?, data.len());
+    let footer = Footer::decode(data)?;
+    let end = data.len();
     let stamps = end.checked_sub(FOOTER + 8 * usize::from(footer.summary.key_count))?;
     let keys = data.get(end.checked_sub(footer.label_len()?)?..stamps)?;
     let sum = checksum(checksum(ID, keys), &data[end - FOOTER..end - CHECKSUM]);
@@ -39,6 +40,7 @@ pub fn index_frame(data: &[u8]) -> bool {
     let mut length = 0;
     let decoded =
         decode_records(data, &mut |_, keys| length += 20 + Summary::LEN + 16 * keys.len());
-    assert!(length <= data.len() && decoded.is_some() == (length == data.len()));
+    assert!(length <= data.len());
+    assert!(decoded.is_some() == (length == data.len()));
     decoded.is_some()
 }

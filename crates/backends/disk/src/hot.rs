@@ -81,7 +81,8 @@ mod tests {
 
     #[tokio::test]
     async fn what_is_replaced_or_removed_keeps_no_memory() {
-        let (dir, key) = (tempfile::tempdir().unwrap(), Key::new("key").unwrap());
+        let dir = tempfile::tempdir().unwrap();
+        let key = Key::new("key").unwrap();
         let store = DiskStore::connect(DiskConfig::new(dir.path())).await.unwrap();
         for reads in [1, 2, 1] {
             store.replace(&key, "value", Ttl::FOREVER).await.unwrap();

@@ -36,7 +36,8 @@ pub(crate) enum Data {
 
 impl Engine {
     pub(crate) fn find(&self, key: &Key, purpose: Purpose) -> Option<Found> {
-        let (digest, now) = (self.salt.digest(key.as_bytes()), self.now());
+        let digest = self.salt.digest(key.as_bytes());
+        let now = self.now();
         let mut state = self.state.lock();
         let found = state.index.find_live(digest, now)?;
         if purpose == Purpose::Read {
@@ -53,7 +54,8 @@ impl Engine {
         purpose: Purpose,
         wait: Wait,
     ) -> io::Result<Loaded> {
-        let (id, summary) = (found.name.id, found.summary);
+        let id = found.name.id;
+        let summary = found.summary;
         if wait == Wait::Never && u64::from(summary.tail_len) > BLOCK {
             return Err(io::ErrorKind::WouldBlock.into());
         }
@@ -76,7 +78,8 @@ impl Engine {
         let bytes = Bytes::from(bytes);
         let created = Duration::from_nanos(summary.created);
         let mut info = ArtifactInfo::new(summary.size, bytes.slice(metadata), created);
-        (info.expires, info.kind) = (summary.expires().map(Duration::from_nanos), summary.kind);
+        info.expires = summary.expires().map(Duration::from_nanos);
+        info.kind = summary.kind;
         let data = match purpose {
             Purpose::Read if whole => {
                 let data = bytes.slice(..summary.size as usize);

@@ -56,7 +56,8 @@ pub(crate) fn refusal(path: &Path, why: impl std::fmt::Display) -> Error {
 }
 
 fn check_contents(path: &Path) -> Result<()> {
-    let (mut ours, mut foreign) = (false, None);
+    let mut ours = false;
+    let mut foreign = None;
     for entry in std::fs::read_dir(path).map_err(|why| refusal(path, why))? {
         let name = entry.map_err(|why| refusal(path, why))?.file_name();
         let version = name.to_str().and_then(|name| name.strip_prefix(HOME_STEM));

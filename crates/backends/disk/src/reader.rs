@@ -31,7 +31,8 @@ impl DiskStore {
         {
             return Ok(Some(artifact));
         }
-        let (store, key) = (self.clone(), key.clone());
+        let store = self.clone();
+        let key = key.clone();
         self.read_job(move |engine| {
             let _inside = engine.enter()?;
             engine.load_waiting(&key, Purpose::Read, |found, loaded| {
@@ -171,7 +172,8 @@ impl ArtifactReader for BlockReader {
             return Ok(None);
         }
         tokio::task::coop::consume_budget().await;
-        let (block, skipped) = (self.position / BLOCK, self.position % BLOCK);
+        let block = self.position / BLOCK;
+        let skipped = self.position % BLOCK;
         let file = self.source.file.as_ref();
         let cached =
             file.and_then(|(file, _)| self.source.read_block(file, block, Wait::Never).ok());

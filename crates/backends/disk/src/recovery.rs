@@ -130,7 +130,8 @@ impl Engine {
         let summary = label.footer.summary;
         let digests: Vec<_> = label.live_keys().map(|(_, key)| self.salt.digest(key)).collect();
         let mut state = self.state.lock();
-        (state.unindexed, state.changed) = (state.unindexed + 1, true);
+        state.unindexed += 1;
+        state.changed = true;
         let found = state.restore((name, summary, summary.sequence), &digests);
         Ok((digests.len() != claimed_keys(&found)).then_some(found))
     }

@@ -39,7 +39,8 @@ impl Engine {
         let mut state = self.state.lock();
         state.index.rename(&found, name);
         state.pins.entry(name.id).and_modify(|pin| pin.name = name);
-        (state.unindexed, state.changed) = (state.unindexed + 1, true);
+        state.unindexed += 1;
+        state.changed = true;
         match struck {
             Ok(()) => removed.into_iter().for_each(|digest| state.index.detach(&found, digest)),
             // Deleting needs no room and no descriptor, and a cache may lose the other keys.

@@ -79,7 +79,8 @@ impl Saved {
         file.read_exact(&mut header).ok()?;
         let mut rest = header.strip_prefix(&MAGIC)?;
         let salt = Salt([rest.get_u64_le(), rest.get_u64_le()]);
-        let (len, mut seal) = (file.metadata().ok()?.len(), [0; SEAL as usize]);
+        let len = file.metadata().ok()?.len();
+        let mut seal = [0; SEAL as usize];
         std::os::unix::fs::FileExt::read_exact_at(&file, &mut seal, len.checked_sub(SEAL)?).ok()?;
         Some(Self { file, len, salt, sealed: seal == fingerprint(directory) })
     }
@@ -94,7 +95,8 @@ impl Saved {
     pub(crate) fn read(&self, mut each: impl FnMut((Name, Summary, u64), &[Digest])) -> Option<()> {
         let mut input = BufReader::with_capacity(4 * FRAME, &self.file);
         io::Seek::seek(&mut input, io::SeekFrom::Start(HEADER as u64)).ok()?;
-        let (mut header, mut frame) = ([0; FRAME_HEADER], Vec::new());
+        let mut header = [0; FRAME_HEADER];
+        let mut frame = Vec::new();
         for number in 0.. {
             input.read_exact(&mut header).ok()?;
             let mut header = &header[..];
@@ -121,7 +123,8 @@ pub(crate) fn decode_records(
     while !frame.is_empty() {
         let mut record = frame.split_off(..RECORD)?;
         let name = Name { id: record.get_u64_le(), struck: record.get_u16_le() };
-        let (used, summary) = (record.get_u64_le(), Summary::decode(&mut record)?);
+        let used = record.get_u64_le();
+        let summary = Summary::decode(&mut record)?;
         let keys = frame.split_off(..usize::from(record.get_u16_le()) * DIGEST)?;
         let decode = |mut key: &[u8]| Digest([key.get_u64_le(), key.get_u64_le()]);
         digests.clear();

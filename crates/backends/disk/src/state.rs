@@ -52,7 +52,8 @@ impl State {
     }
 
     fn taken_with(&self, index_len: u64) -> u64 {
-        let (space, len) = (&self.space, index_len);
+        let space = &self.space;
+        let len = index_len;
         let indexes = space.charge(space.index.max(len)) + space.charge(space.next_index.max(len));
         space.artifacts + space.transfers + space.fixed() + indexes
     }

@@ -37,7 +37,8 @@ impl Batch {
     fn write(&self, file: &mut File, id: u64, tail: &[&[u8]]) -> io::Result<()> {
         let mut parts: Vec<&[u8]> = Vec::with_capacity(self.pieces.len());
         let mut block_ends = Vec::new();
-        let (mut position, end) = (self.offset, self.end());
+        let mut position = self.offset;
+        let end = self.end();
         for mut piece in self.pieces.iter().map(|piece| &piece[..]) {
             while !piece.is_empty() {
                 let len = piece.len().min((BLOCK - position % BLOCK) as usize);
@@ -191,7 +192,8 @@ impl Engine {
         claim.settle(&mut state, plan.summary.file_len());
         let record = (name, plan.summary, state.index.tick());
         state.index.insert(record, plan.digests.iter().copied(), |old| displaced.push(old));
-        (state.unindexed, state.changed) = (state.unindexed + 1, true);
+        state.unindexed += 1;
+        state.changed = true;
         Ok(displaced)
     }
 

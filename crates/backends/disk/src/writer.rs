@@ -55,7 +55,8 @@ impl Writer {
                 1,
             )?;
         }
-        let (pieces, copied) = (Vec::new(), BytesMut::new());
+        let pieces = Vec::new();
+        let copied = BytesMut::new();
         Ok(Self {
             store,
             declared,

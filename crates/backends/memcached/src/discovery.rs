@@ -76,7 +76,9 @@ pub(crate) fn parse(reply: &str, by_name: bool) -> Option<Cluster> {
 /// TCP address, so no answer can point the store at a local socket.
 fn node(item: &str, by_name: bool) -> Option<Endpoint> {
     let mut fields = item.split('|');
-    let (name, ip, port) = (fields.next()?, fields.next()?, fields.next()?);
+    let name = fields.next()?;
+    let ip = fields.next()?;
+    let port = fields.next()?;
     let host = if ip.is_empty() || (by_name && !name.is_empty()) { name } else { ip };
     Address::parse(host, port.parse().ok()?).ok().map(Endpoint::Tcp)
 }

@@ -22,7 +22,8 @@ const HEAD_START: Duration = Duration::from_millis(100);
 /// not pass by itself as an outage does.
 pub(crate) async fn check_all(servers: &[Arc<Server>]) -> Result<Vec<&Server>> {
     let answers = join_all(servers.iter().map(|server| server.call(command::ping))).await;
-    let (mut present, mut outages) = (Vec::new(), Vec::new());
+    let mut present = Vec::new();
+    let mut outages = Vec::new();
     for (server, answer) in servers.iter().zip(answers) {
         match answer {
             Ok(()) => present.push(&**server),

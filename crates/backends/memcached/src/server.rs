@@ -102,7 +102,8 @@ impl Drop for Loan<'_> {
 impl Server {
     /// Connects when the first call comes.
     pub(crate) fn new(endpoint: Endpoint, dialer: Arc<Dialer>) -> Result<Self> {
-        let (turns, size) = (Semaphore::new(dialer.max_connections), 2 * dialer.max_connections);
+        let turns = Semaphore::new(dialer.max_connections);
+        let size = 2 * dialer.max_connections;
         let connector = Connector { endpoint, dialer, troubles: AtomicU64::new(0) };
         let pool = Pool::builder(connector).max_size(size).queue_mode(QueueMode::Lifo).build();
         Ok(Self { pool: pool.map_err(Error::backend)?, calls: Semaphore::new(MAX_CALLS), turns })

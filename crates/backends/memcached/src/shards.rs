@@ -26,7 +26,9 @@ impl Shards {
         dialer: &Arc<Dialer>,
         known: &[Arc<Server>],
     ) -> Result<Self> {
-        let (mut servers, mut places, mut indexes) = (Vec::new(), Vec::new(), HashMap::new());
+        let mut servers = Vec::new();
+        let mut places = Vec::new();
+        let mut indexes = HashMap::new();
         for endpoint in endpoints {
             let index = *indexes.entry(endpoint).or_insert(servers.len());
             if index == servers.len() {

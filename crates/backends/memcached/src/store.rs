@@ -56,7 +56,8 @@ impl MemcachedStore {
         };
         let smallest = sizes.iter().copied().min().unwrap_or(DEFAULT_ITEM_SIZE);
 
-        let (shards, mut poller) = (Arc::new(RwLock::new(Arc::new(shards))), JoinSet::new());
+        let shards = Arc::new(RwLock::new(Arc::new(shards)));
+        let mut poller = JoinSet::new();
         if let Some((discovery, version)) = followed {
             poller.spawn(discovery::follow(discovery, dialer, shards.clone(), version));
         }
@@ -100,19 +101,23 @@ async fn write(server: &Server, items: &[Item<'_>], mode: WriteMode) -> Result<V
 #[async_trait]
 impl Store for MemcachedStore {
     async fn get(&self, key: &Key) -> Result<Option<Bytes>> {
-        let (key, shards, limit) = (ItemKey::new(key)?, self.shards(), self.max_read_bytes);
+        let key = ItemKey::new(key)?;
+        let shards = self.shards();
+        let limit = self.max_read_bytes;
         let value = shards.server_of(key).call(async |wire| command::get(wire, key, limit).await);
         Ok(value.await?.map(Bytes::from))
     }
 
     async fn put(&self, entry: Entry, mode: WriteMode) -> Result<PutOutcome> {
-        let (item, shards) = (Item::new(&entry)?, self.shards());
+        let item = Item::new(&entry)?;
+        let shards = self.shards();
         self.capabilities().check(&entry)?;
         Ok(write(shards.server_of(item.key), &[item], mode).await?[0])
     }
 
     async fn delete(&self, key: &Key) -> Result<bool> {
-        let (key, shards) = (ItemKey::new(key)?, self.shards());
+        let key = ItemKey::new(key)?;
+        let shards = self.shards();
         shards.server_of(key).call(async |wire| command::delete(wire, key).await).await
     }
 

@@ -87,7 +87,8 @@ impl Shards {
     }
 
     pub(crate) fn get(&self, key: &Key) -> Option<Bytes> {
-        let ((hash, number), now) = (self.locate(key), self.now());
+        let (hash, number) = self.locate(key);
+        let now = self.now();
         let shard = self.shards[number].lock();
         let (_, item) = shard.find(hash, key.as_bytes()).filter(|(_, item)| item.deadline > now)?;
         let record = item.record.clone();
@@ -101,7 +102,8 @@ impl Shards {
         let record = Record::new(entry);
         let written = self.change(number, |shard| {
             // Read under the lock, so that both rise along each of the shard's queues.
-            let (now, sequence) = (self.now(), self.next_sequence.fetch_add(1, Relaxed));
+            let now = self.now();
+            let sequence = self.next_sequence.fetch_add(1, Relaxed);
             if let Some((index, old)) = shard.find(hash, record.key()) {
                 if mode == WriteMode::Create && old.deadline > now {
                     return None;
@@ -177,7 +179,8 @@ impl Shards {
 
     /// The live keys of one shard that start with `prefix`.
     pub(crate) fn keys(&self, number: usize, prefix: &str) -> Vec<Key> {
-        let (shard, now) = (self.shards[number].lock(), self.now());
+        let shard = self.shards[number].lock();
+        let now = self.now();
         let live = shard.items().filter(|item| item.deadline > now).map(|item| item.record.key());
         live.filter(|key| key.starts_with(prefix.as_bytes()))
             .filter_map(|key| Key::new(std::str::from_utf8(key).ok()?).ok())

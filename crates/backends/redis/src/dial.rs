@@ -117,7 +117,8 @@ impl Dialer {
     }
 
     fn manager(&self, address: &Address) -> RedisResult<Manager> {
-        let (host, port) = (address.host().to_owned(), address.port());
+        let host = address.host().to_owned();
+        let port = address.port();
         let target = match self.tls {
             Some(Tls { insecure, .. }) => {
                 ConnectionAddr::TcpTls { host, port, insecure, tls_params: None }

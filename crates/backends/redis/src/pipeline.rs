@@ -106,7 +106,8 @@ async fn serve(
     let mut ticks = interval_at(Instant::now() + TICK, TICK);
     // Time in which this process did not run is no evidence against the server.
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    let (mut quiet_ticks, mut demoted) = (0, false);
+    let mut quiet_ticks = 0;
+    let mut demoted = false;
     loop {
         tokio::select! {
             biased;
@@ -144,7 +145,8 @@ async fn serve(
 /// The calls for one write, without those whose callers have left.
 fn gather(first: Call, queue: &mut mpsc::Receiver<Call>) -> Vec<Call> {
     let most = WRITE_CALLS.min(1 + queue.len());
-    let (mut calls, mut bytes) = (Vec::with_capacity(most), 0);
+    let mut calls = Vec::with_capacity(most);
+    let mut bytes = 0;
     let waiting = std::iter::once(first).chain(std::iter::from_fn(|| queue.try_recv().ok()));
     for call in waiting.take(most).filter(|call| !call.caller.is_closed()) {
         bytes += call.commands.iter().map(Command::size).sum::<usize>();

@@ -43,7 +43,8 @@ impl RedisStore {
             Err(Error::Timeout(_)) => attempt().await?,
             result => result?,
         });
-        let (mut watcher, watched) = (JoinSet::new(), servers.clone());
+        let mut watcher = JoinSet::new();
+        let watched = servers.clone();
         watcher.spawn(async move { watched.watch().await });
         Ok(Self { servers, _watcher: Arc::new(watcher) })
     }

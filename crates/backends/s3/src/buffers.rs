@@ -70,7 +70,8 @@ impl Buffers {
         if let Some(part) = share.part.take() {
             more.merge(part);
         }
-        (share.start, share.part) = (None, Some(more));
+        share.start = None;
+        share.part = Some(more);
         Ok(())
     }
 
@@ -79,8 +80,8 @@ impl Buffers {
         let mut wait = std::pin::pin!(self.parts.clone().acquire_many_owned(permits));
         let began = Instant::now();
         while began.elapsed() < TIME_LIMIT {
-            let (progress, was_leaving) =
-                (self.progress.load(Ordering::Relaxed), self.is_leaving());
+            let progress = self.progress.load(Ordering::Relaxed);
+            let was_leaving = self.is_leaving();
             if let Ok(granted) = timeout(STALL_LIMIT, &mut wait).await {
                 self.progress.fetch_add(1, Ordering::Relaxed);
                 return granted.map_err(Error::backend);

@@ -239,7 +239,8 @@ mod tests {
             ("s3://b?regoin=x", "unknown option"),
         ] {
             let message = read(url).unwrap_err().to_string();
-            assert!(message.contains(want) && !message.contains("hunter2"), "{url}: {message}");
+            assert!(message.contains(want), "{url}: {message}");
+            assert!(!message.contains("hunter2"), "{url}: {message}");
         }
     }
 }

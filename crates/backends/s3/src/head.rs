@@ -57,7 +57,8 @@ pub(crate) fn checksum(before: &[u8], bytes: &[u8]) -> u32 {
 impl Head {
     /// A head that stands for no artifact.
     pub(crate) fn mark(form: Form, upload: Upload, created: Duration) -> Self {
-        let (size, metadata_bytes) = (0, 0);
+        let size = 0;
+        let metadata_bytes = 0;
         Self {
             form,
             kind: 0,
@@ -88,7 +89,9 @@ impl Head {
 
     pub(crate) fn info(&self, metadata: Bytes) -> ArtifactInfo {
         let mut info = ArtifactInfo::new(self.size, metadata, self.created);
-        (info.expires, info.kind, info.id) = (self.expires, self.kind, Some(self.upload.0));
+        info.expires = self.expires;
+        info.kind = self.kind;
+        info.id = Some(self.upload.0);
         info
     }
 
@@ -155,8 +158,10 @@ mod tests {
     const SLOT: Slot = Slot([1; 32]);
 
     fn head() -> Head {
-        let (created, expires) = (Duration::from_nanos(5), Some(Duration::from_nanos(6)));
-        let (form, upload) = (Form::Whole, Upload(0xbeef));
+        let created = Duration::from_nanos(5);
+        let expires = Some(Duration::from_nanos(6));
+        let form = Form::Whole;
+        let upload = Upload(0xbeef);
         Head {
             form,
             kind: 7,

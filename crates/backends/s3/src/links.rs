@@ -100,10 +100,11 @@ impl Inner {
         head: &Head,
         inline: &[u8],
     ) -> Result<Option<Version>> {
-        let (path, bytes) =
-            (self.bucket.path(Folder::Heads, &slot.name()), head.encode(slot, inline));
+        let path = self.bucket.path(Folder::Heads, &slot.name());
+        let bytes = head.encode(slot, inline);
         let version = seen.map(|seen| &seen.version);
-        let (mut doubt, mut pauses) = (None, retry_pauses());
+        let mut doubt = None;
+        let mut pauses = retry_pauses();
         loop {
             let failure = match self.bucket.put_if(&path, bytes.clone(), version).await? {
                 Attempt::Made(version) => return Ok(Some(version)),
@@ -173,13 +174,14 @@ impl Inner {
         is_meant: impl Fn(&Seen) -> bool,
     ) -> Result<Option<Seen>> {
         self.check_writable()?;
-        let (upload, mut contention) =
-            (Upload::begin(self.now())?, Contention::new(self.config.timeout));
+        let upload = Upload::begin(self.now())?;
+        let mut contention = Contention::new(self.config.timeout);
         let mut found = self.look(slot).await?;
         let (seen, marked, version) = loop {
             let is_due = |seen: &Seen| is_meant(seen) && !seen.is_being_deleted(self.now());
             let Some(seen) = found.filter(is_due) else { return Ok(None) };
-            let (marked, mark) = (Instant::now(), Head::mark(form, upload, self.now()));
+            let marked = Instant::now();
+            let mark = Head::mark(form, upload, self.now());
             if let Some(version) = self.swap(slot, Some(&seen), &mark, &[]).await? {
                 break (seen, marked, version);
             }

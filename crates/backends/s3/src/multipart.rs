@@ -48,7 +48,8 @@ impl Multipart {
         time_limit: Duration,
     ) -> Result<()> {
         let complete = || self.client.complete_multipart(&self.path, &self.id, parts.to_vec());
-        let (mut refusal, answered) = (twice(complete).await.err(), Instant::now());
+        let mut refusal = twice(complete).await.err();
+        let answered = Instant::now();
         while self.stored_length().await? != Some(length) {
             if let Some(refusal) = refusal.take() {
                 return Err(refusal);

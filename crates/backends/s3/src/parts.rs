@@ -68,7 +68,8 @@ impl Parts {
     }
 
     pub(crate) async fn push(&mut self, mut bytes: &[u8]) -> Result<()> {
-        let (size, limit) = (self.length + bytes.len() as u64, MAX_PARTS * self.part_bytes as u64);
+        let size = self.length + bytes.len() as u64;
+        let limit = MAX_PARTS * self.part_bytes as u64;
         if size > limit {
             return Err(Error::TooLarge { size, limit: Some(limit) });
         }
@@ -78,7 +79,8 @@ impl Parts {
             self.make_room(self.filling.len() + now.len()).await?;
             self.filling.extend_from_slice(now);
             self.inner.buffers.note_progress(&self.share);
-            (self.length, bytes) = (self.length + now.len() as u64, later);
+            self.length += now.len() as u64;
+            bytes = later;
             if self.filling.len() == self.part_bytes {
                 self.send().await?;
             }
@@ -95,7 +97,8 @@ impl Parts {
         if needed <= self.room.max(UNCOUNTED_BYTES) {
             return Ok(());
         }
-        let (buffers, start) = (&self.inner.buffers, whole.min(START_BYTES));
+        let buffers = &self.inner.buffers;
+        let start = whole.min(START_BYTES);
         if needed <= start && buffers.try_start(&mut self.share, start) {
             self.room = start;
         } else {
@@ -120,7 +123,8 @@ impl Parts {
             Some(upload) => upload,
             none => none.insert(self.inner.bucket.begin_parts(&self.path).await?),
         };
-        let (upload, index) = (upload.clone(), self.sent.len() + self.sending.len());
+        let upload = upload.clone();
+        let index = self.sent.len() + self.sending.len();
         self.sending.push_back(tokio::spawn(async move {
             let _share = share;
             upload.put(index, part.into()).await

@@ -14,13 +14,15 @@ impl Inner {
     /// Gives the form with which a collection must mark a head on this service.
     pub(crate) async fn probe(&self) -> Result<Form> {
         // Under such a name, a collection removes what a killed probe has left.
-        let (bucket, name) = (&self.bucket, Upload::begin(self.now())?.name());
+        let bucket = &self.bucket;
+        let name = Upload::begin(self.now())?.name();
         let path = bucket.path(Folder::Data, &name);
         bucket.get(&path, 0).await.map_err(explain_denial)?;
         if self.config.read_only {
             return Ok(Form::Condemned);
         }
-        let (form, deleted) = (self.try_conditions(&path).await, bucket.delete(&path).await);
+        let form = self.try_conditions(&path).await;
+        let deleted = bucket.delete(&path).await;
         form.and_then(|form| deleted.map(|()| form))
     }
 

@@ -73,7 +73,8 @@ impl Inner {
 
     async fn scan(&self) -> Result<Scan> {
         let heads = self.bucket.list(Folder::Heads).map_ok(|object| self.glance(object));
-        let (mut heads, mut scan) = (heads.try_buffer_unordered(CONCURRENCY), Scan::default());
+        let mut heads = heads.try_buffer_unordered(CONCURRENCY);
+        let mut scan = Scan::default();
         while let Some(glanced) = heads.try_next().await? {
             match glanced {
                 Some((slot, Some(head))) if head.is_live(self.now()) => {
@@ -98,8 +99,9 @@ impl Inner {
     fn note_usage(&self, held: Count, evictions: u64, expirations: u64) {
         let mut usage = self.usage.lock();
         let usage = usage.get_or_insert_with(Usage::default);
-        (usage.entries, usage.bytes, usage.max_bytes) =
-            (held.keys, held.bytes, self.config.max_bytes);
+        usage.entries = held.keys;
+        usage.bytes = held.bytes;
+        usage.max_bytes = self.config.max_bytes;
         usage.evictions += evictions;
         usage.expirations += expirations;
     }
@@ -154,7 +156,8 @@ impl Inner {
         failures: &mut Vec<Error>,
     ) -> Result<Vec<bool>> {
         let deletions = stream::iter(heads).map(|(slot, upload)| self.delete(slot, upload));
-        let (mut deletions, mut outcomes) = (deletions.buffered(CONCURRENCY), Vec::new());
+        let mut deletions = deletions.buffered(CONCURRENCY);
+        let mut outcomes = Vec::new();
         while let Some(deletion) = deletions.next().await {
             let seen = match deletion {
                 Ok(seen) => seen,

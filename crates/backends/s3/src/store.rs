@@ -65,7 +65,8 @@ impl Inner {
         T: Send + 'static,
         F: Future<Output = Result<T>> + Send + 'static,
     {
-        let (changes, time_limit) = (self.changes.clone(), self.config.timeout);
+        let changes = self.changes.clone();
+        let time_limit = self.config.timeout;
         async move {
             let busy = |_| Error::unavailable("too many changes wait for the service");
             let under_way = timeout(time_limit, changes.acquire_owned()).await.map_err(busy)?;
@@ -87,9 +88,11 @@ impl S3Store {
     /// [`Error::Config`] for a bad setting, missing credentials, or a service that ignores a
     /// condition. Another error if the bucket cannot be reached, read or written.
     pub async fn connect(config: S3Config) -> Result<Self> {
-        let (bucket, buffers) = (Bucket::new(&config)?, Buffers::new(config.buffer_bytes));
+        let bucket = Bucket::new(&config)?;
+        let buffers = Buffers::new(config.buffer_bytes);
         let changes = Arc::new(Semaphore::new(MAX_CHANGES as usize));
-        let (usage, last_form) = (Mutex::default(), Form::Condemned);
+        let usage = Mutex::default();
+        let last_form = Form::Condemned;
         let mut inner = Inner { bucket, buffers, config, usage, last_form, changes };
         inner.last_form = inner.probe().await?;
         Ok(Self(Arc::new(inner)))
@@ -111,7 +114,8 @@ impl ArtifactStore for S3Store {
     }
 
     async fn remove(&self, key: &Key) -> Result<bool> {
-        let (inner, slot) = (self.0.clone(), Slot::of(key));
+        let inner = self.0.clone();
+        let slot = Slot::of(key);
         self.0
             .uninterrupted(async move {
                 Ok(inner

@@ -59,8 +59,8 @@ impl HttpConnector for Transport {
 #[async_trait]
 impl HttpService for Transport {
     async fn call(&self, request: HttpRequest) -> Result<HttpResponse, HttpError> {
-        let (document, is_conditional_write) =
-            (Document::asked_by(&request), reply::is_conditional_write(&request));
+        let document = Document::asked_by(&request);
+        let is_conditional_write = reply::is_conditional_write(&request);
         let joining = match (document, request.body().as_bytes()) {
             (Some(Document::UploadCompleted), Some(parts)) => {
                 String::from_utf8_lossy(parts).matches("<Part>").count().min(MAX_JOINING_SECONDS)

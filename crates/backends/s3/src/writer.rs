@@ -44,7 +44,8 @@ impl Framer {
                 bytes.split_at(bytes.len().min((BLOCK_BYTES - self.in_block) as usize));
             self.hasher.update(now);
             self.parts.push(now).await?;
-            (self.in_block, bytes) = (self.in_block + now.len() as u64, later);
+            self.in_block += now.len() as u64;
+            bytes = later;
             if self.in_block == BLOCK_BYTES {
                 self.end_block().await?;
             }
@@ -112,7 +113,8 @@ impl Writer {
     ) -> Result<Vec<PutOutcome>> {
         let (form, inline) =
             Self::store_data(self.size, framer, &commit.metadata, slots.len()).await?;
-        let (inner, created) = (&self.inner, self.inner.now());
+        let inner = &self.inner;
+        let created = self.inner.now();
         let head = Head {
             form,
             kind: commit.kind,

@@ -91,7 +91,8 @@ fn command<P: Program>() -> Command {
     });
     let config = Arg::new("config").long("config").value_name("FILE").env(P::FILE_VARIABLE);
     let check = Arg::new("check-config").long("check-config").action(ArgAction::SetTrue);
-    let (variables, examples) = (P::VARIABLES, P::EXAMPLES);
+    let variables = P::VARIABLES;
+    let examples = P::EXAMPLES;
     Command::new(P::NAME)
         .version(env!("CARGO_PKG_VERSION"))
         .about(P::ABOUT)

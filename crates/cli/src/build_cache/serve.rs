@@ -54,7 +54,8 @@ pub(super) fn listen<P: Program>(
             async move { Ok(store.collect(GcPolicy::default()).await?.total()) }
         });
     }
-    let (name, version) = (P::NAME, env!("CARGO_PKG_VERSION"));
+    let name = P::NAME;
+    let version = env!("CARGO_PKG_VERSION");
     tracing::info!("{name} {version} listens on {}, with {}", main.address(), config.storage);
     let instructions = P::instructions(config, &url(config, main.address()));
     // A closed standard output is no reason not to serve.

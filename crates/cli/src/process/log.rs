@@ -78,7 +78,8 @@ where
             Level::WARN => "warning".into(),
             level => level.as_str().to_ascii_lowercase(),
         };
-        let (mut time, mut fields) = (String::new(), Fields { format: *self, text: String::new() });
+        let mut time = String::new();
+        let mut fields = Fields { format: *self, text: String::new() };
         SystemTime.format_time(&mut Writer::new(&mut time))?;
         event.record(&mut fields);
         match self {

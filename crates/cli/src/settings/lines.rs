@@ -11,7 +11,8 @@ pub(super) enum Dialect {
 }
 
 pub(super) fn parse(text: &str, dialect: Dialect) -> Result<Value, String> {
-    let (mut section, mut pairs) = (String::new(), Vec::new());
+    let mut section = String::new();
+    let mut pairs = Vec::new();
     for (line, number) in text.lines().map(str::trim).zip(1..) {
         if line.is_empty() || line.starts_with(['#', ';', '!']) {
             continue;

@@ -96,9 +96,9 @@ impl Settings {
         names.filter(|name| seen.insert(relaxed_name(name))).collect()
     }
 
-    pub(super) fn is_relaxed_name(&self, key: &str) -> bool {
+    pub(super) fn is_relaxed(&self, key: &str) -> bool {
         let section = relaxed_name(parts(key).next().unwrap_or_default());
-        self.relaxed.iter().any(|relaxed| relaxed_name(relaxed_name) == section)
+        self.relaxed.iter().any(|relaxed| relaxed_name(relaxed) == section)
     }
 
     /// The sources that count, strongest first.
@@ -108,7 +108,7 @@ impl Settings {
 
     /// The entries at or under `section`.
     pub(super) fn within(&self, section: &str) -> impl Iterator<Item = (&Source, &Entry)> {
-        let relaxed = self.is_relaxed_name(section);
+        let relaxed = self.is_relaxed(section);
         self.sources().flat_map(move |source| {
             source.within(section, relaxed).map(move |entry| (source, entry))
         })
@@ -127,7 +127,7 @@ impl Settings {
 
     /// What each source gives for `key`, strongest first.
     fn all(&self, key: &str) -> impl Iterator<Item = Found<'_>> {
-        let relaxed = self.is_relaxed_name(key);
+        let relaxed = self.is_relaxed(key);
         self.sources().filter_map(move |source| {
             let (value, entries) = if relaxed {
                 source.value(key)?
@@ -146,7 +146,7 @@ impl Settings {
 
     /// The rules for the value of `key`. Another program's rules apply to the relaxed keys alone.
     pub(super) fn typing(&self, key: &str) -> Typing {
-        let is_foreign = !self.relaxed.is_empty() && !self.is_relaxed_name(key);
+        let is_foreign = !self.relaxed.is_empty() && !self.is_relaxed(key);
         self.find(key).filter(|_| !is_foreign).map_or(Typing::VIPER, |found| found.source.typing)
     }
 

@@ -123,7 +123,8 @@ impl<'a> Loader<'a> {
     }
 
     fn pairs(&mut self, depth: usize) -> Result<Vec<(String, Value)>, String> {
-        let (mut merged, mut own) = (Vec::new(), Vec::new());
+        let mut merged = Vec::new();
+        let mut own = Vec::new();
         while let Some(name) = self.name(depth)? {
             match (name.as_str(), self.value(depth)?.unwrap_or(Value::Null)) {
                 ("<<", Value::List(maps)) => merged.extend(maps),
@@ -175,7 +176,8 @@ impl<'a> Loader<'a> {
 
 fn explain(text: &str, error: &Error) -> String {
     let Some(at) = error.problem_mark() else { return error.problem().into() };
-    let (line, column) = (at.line as usize + 1, at.column + 1);
+    let line = at.line as usize + 1;
+    let column = at.column + 1;
     let indented_by_tab = |text: &str| text.trim_start_matches(' ').starts_with('\t');
     let problem = match error.problem() {
         NO_DOCUMENT_START => "a key is indented less than the first one",

@@ -43,7 +43,8 @@ impl Stores {
             has_max_age: policy.max_age.is_some(),
         });
         server.repeat(interval, move || {
-            let (first, collection) = (first.take(), collect());
+            let first = first.take();
+            let collection = collect();
             async move {
                 match first {
                     Some(first) => first.run(collection).await,

@@ -261,10 +261,9 @@ fn a_broken_file_names_the_line_and_never_a_password() {
         ("c.hcl", "a = \"hunter2\"", "HCL is not supported"),
     ] {
         let message = problem(name, text);
-        assert!(
-            message.contains(want) && message.contains(name) && !message.contains("hunter2"),
-            "{message}"
-        );
+        assert!(message.contains(want), "{message}");
+        assert!(message.contains(name), "{message}");
+        assert!(!message.contains("hunter2"), "{message}");
     }
 }
 
@@ -284,7 +283,8 @@ fn layouts_that_only_libyaml_forgives_are_read() {
 #[test]
 fn damaged_yaml_is_read_or_refused() {
     let sound = "a: &x {b: !!str 1, c: \"d\\n\"}\ne:\n  - *x\n  - |\n    f\n? g\n: 'h'\n---\ni: é";
-    let (marks, mut random) = (b"\t\n\r !\"#%&'*,-:<>?[\\]{|}", fastrand::Rng::with_seed(2));
+    let marks = b"\t\n\r !\"#%&'*,-:<>?[\\]{|}";
+    let mut random = fastrand::Rng::with_seed(2);
     let refused = (0..500).filter(|_| {
         let mut text: Vec<char> = sound.chars().collect();
         text.truncate(random.usize(1..=text.len()));

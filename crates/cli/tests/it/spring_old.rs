@@ -94,7 +94,8 @@ fn each_source_beats_the_ones_below_it() {
 
 #[test]
 fn common_variables_count_only_for_a_spring_host() {
-    let (bare, signal) = (("CACHE_A", "bare"), ("SPRING_X", "1"));
+    let bare = ("CACHE_A", "bare");
+    let signal = ("SPRING_X", "1");
     assert_eq!(Host { variables: &[bare], ..Host::default() }.gives("cache.a"), "");
     let files = [("config.yaml", "cache.a: ${own}\n---\ncache.a: later")];
     assert_eq!(
@@ -176,7 +177,8 @@ fn an_empty_value_clears_a_weaker_one() {
         let host = Host { files: &[("application.yaml", &text)], variables, ..Host::default() };
         let settings = host.load();
         assert!(settings.list("cache.a").unwrap().is_empty(), "{more}");
-        assert!(settings.is_blank("cache.a").unwrap() && !settings.is_blank("cache.b").unwrap());
+        assert!(settings.is_blank("cache.a").unwrap());
+        assert!(!settings.is_blank("cache.b").unwrap());
     }
 }
 
@@ -221,7 +223,8 @@ fn placeholders_stand_for_variables_and_keys() {
         [("cache.loop", "in a circle"), ("cache.lost", "needs LOST, which is not set")]
     {
         let message = host.load().string(key).unwrap_err().to_string();
-        assert!(message.starts_with(key) && message.contains(want), "{message}");
+        assert!(message.starts_with(key), "{message}");
+        assert!(message.contains(want), "{message}");
     }
 }
 

@@ -14,7 +14,8 @@ pub(super) async fn is_ready(probe: Probe) -> Verdict {
 
 pub(super) async fn a_commit_is_readable_at_once(probe: Probe) -> Verdict {
     for size in [SMALL, MEDIUM] {
-        let (key, data) = (probe.key(size)?, data(size, size));
+        let key = probe.key(size)?;
+        let data = data(size, size);
         probe.expect_miss(&key, "before any commit").await?;
         probe.save(&data, under([&key])).await?;
         probe.expect_data(&key, &data, "right after its commit").await?;
@@ -25,7 +26,8 @@ pub(super) async fn a_commit_is_readable_at_once(probe: Probe) -> Verdict {
 pub(super) async fn data_comes_back_unchanged(probe: Probe) -> Verdict {
     let sizes = [0, 1, SMALL, 4096, 65_535, 65_536, 65_537, 1 << 20, LARGE];
     for (turn, size) in sizes.into_iter().enumerate() {
-        let (key, data) = (probe.key(size)?, data(size, size));
+        let key = probe.key(size)?;
+        let data = data(size, size);
         let mut writer = probe.store.begin((turn % 2 == 0).then_some(size as u64)).await?;
         let mut rest = data.clone();
         for length in [1, 0, 1000, 70_000, 3, usize::MAX] {
@@ -42,7 +44,8 @@ pub(super) async fn data_comes_back_unchanged(probe: Probe) -> Verdict {
 pub(super) async fn metadata_comes_back_unchanged(probe: Probe) -> Verdict {
     for (size, length) in [(SMALL, 0), (0, SMALL), (MEDIUM, SMALL), (0, MEDIUM), (SMALL, LARGE)] {
         let key = probe.key(format!("{size}-{length}"))?;
-        let (metadata, data) = (data(1, length), data(2, size));
+        let metadata = data(1, length);
+        let data = data(2, size);
         probe.save(&data, under([&key]).with_metadata(metadata.clone())).await?;
         let opened = probe.peer.open(&key).await?.map(|artifact| artifact.info);
         for info in [opened, probe.peer.inspect(&key).await?] {
@@ -61,7 +64,8 @@ pub(super) async fn is_described_truly(probe: Probe) -> Verdict {
         None => (Box::new(SystemClock::default()), Duration::from_secs(2)),
     };
     for (size, ttl, kind) in [(SMALL, LONG, 0), (MEDIUM, LONG, 255), (SMALL, Ttl::FOREVER, 7)] {
-        let (key, start) = (probe.key(kind)?, clock.now());
+        let key = probe.key(kind)?;
+        let start = clock.now();
         probe.save(&data(1, size), under([&key]).with_ttl(ttl).with_kind(kind)).await?;
         let opened = probe.peer.open(&key).await?.map(|artifact| artifact.info);
         let inspected = probe.peer.inspect(&key).await?;
@@ -83,7 +87,8 @@ pub(super) async fn is_described_truly(probe: Probe) -> Verdict {
 
 /// Copies are named by ids, so two uploads that shared one would be served in each other's place.
 pub(super) async fn ids_tell_uploads_apart(probe: Probe) -> Verdict {
-    let (key, mut earlier) = (probe.key("again")?, Vec::new());
+    let key = probe.key("again")?;
+    let mut earlier = Vec::new();
     for size in [SMALL, SMALL, MEDIUM, MEDIUM] {
         let mut writer = probe.store.begin(None).await?;
         let promised = writer.id();
@@ -99,7 +104,8 @@ pub(super) async fn ids_tell_uploads_apart(probe: Probe) -> Verdict {
 
 pub(super) async fn reads_go_on_from_a_seek(probe: Probe) -> Verdict {
     for size in [SMALL, LARGE] {
-        let (key, data) = (probe.key(size)?, data(size, size));
+        let key = probe.key(size)?;
+        let data = data(size, size);
         probe.save(&data, under([&key])).await?;
         let mut reader = probe.reader(&key).await?;
         for offset in [size / 2, 1, size - 1, size, 0, size + 1, 1 << 20, usize::MAX, size / 3] {
@@ -133,7 +139,8 @@ pub(super) async fn large_data_is_streamed(probe: Probe) -> Verdict {
     const MIB: usize = 1 << 20;
     const SIZE_MIB: usize = 10;
     const LIMIT_MIB: usize = 8;
-    let (key, piece) = (probe.key("large")?, Arc::new(data(1, MIB)));
+    let key = probe.key("large")?;
+    let piece = Arc::new(data(1, MIB));
     let mut writer = probe.store.begin(None).await?;
     for _ in 0..SIZE_MIB {
         writer.write(Bytes::from_owner(Lent(piece.clone()))).await?;
@@ -141,7 +148,8 @@ pub(super) async fn large_data_is_streamed(probe: Probe) -> Verdict {
         ensure!(held <= LIMIT_MIB, "a writer held on to {held} MiB");
     }
     writer.commit(under([&key])).await?;
-    let (mut reader, mut total) = (probe.reader(&key).await?, 0);
+    let mut reader = probe.reader(&key).await?;
+    let mut total = 0;
     while let Some(piece) = reader.read().await?.filter(|piece| !piece.is_empty()) {
         ensure!(piece.len() <= LIMIT_MIB * MIB, "a reader gave {} bytes at once", piece.len());
         total += piece.len();

@@ -51,7 +51,8 @@ pub(super) async fn damage_is_never_served(probe: Probe, damage: DamageHook) -> 
         for size in [SMALL, LARGE] {
             let key = probe.key(format!("{harm:?}{size}"))?;
             let when = format!("after {harm:?} on {size} bytes");
-            let (marker, mut marked) = (data(fastrand::usize(..), 32), data(1, size).to_vec());
+            let marker = data(fastrand::usize(..), 32);
+            let mut marked = data(1, size).to_vec();
             marked[size / 2..][..32].copy_from_slice(&marker);
             let marked = Bytes::from(marked);
             probe.save(&marked, under([&key])).await?;
@@ -73,7 +74,8 @@ pub(super) async fn damage_is_never_served(probe: Probe, damage: DamageHook) -> 
 }
 
 pub(super) async fn acknowledged_commits_are_kept(probe: Probe) -> Verdict {
-    let (data, mut previous) = (data(1, MEDIUM), None);
+    let data = data(1, MEDIUM);
+    let mut previous = None;
     for index in 0..(probe.fill_bytes / MEDIUM).max(4) {
         let key = probe.key(index)?;
         match probe.store.store_bytes(data.clone(), under([&key])).await {
@@ -89,9 +91,12 @@ pub(super) async fn acknowledged_commits_are_kept(probe: Probe) -> Verdict {
 }
 
 pub(super) async fn failures_are_errors(probe: Probe, outage: BoxFuture<'static, ()>) -> Verdict {
-    let (taken, store, large) = (probe.key("taken")?, &probe.store, data(1, LARGE));
+    let taken = probe.key("taken")?;
+    let store = &probe.store;
+    let large = data(1, LARGE);
     probe.save(&large, under([&taken])).await?;
-    let (mut reader, mut writer) = (probe.reader(&taken).await?, store.begin(None).await?);
+    let mut reader = probe.reader(&taken).await?;
+    let mut writer = store.begin(None).await?;
     writer.write(data(2, MEDIUM)).await?;
     outage.await;
 

@@ -30,7 +30,9 @@ pub(super) async fn a_tally_counts_or_is_unsupported(probe: Probe) -> Verdict {
 }
 
 pub(super) async fn a_plain_collection_harms_nothing(probe: Probe) -> Verdict {
-    let (live, late, data) = (probe.key("live")?, probe.key("late")?, data(1, LARGE));
+    let live = probe.key("live")?;
+    let late = probe.key("late")?;
+    let data = data(1, LARGE);
     probe.save(&data.slice(..MEDIUM), under([&live])).await?;
     let mut writer = probe.store.begin(None).await?;
     writer.write(data.clone()).await?;
@@ -66,7 +68,8 @@ pub(super) async fn clearing_removes_all_but_uploads(probe: Probe) -> Verdict {
     probe.store.clear().await?;
     probe.save(&data(1, MEDIUM), under(&keys[..2])).await?;
     probe.save(&data(2, SMALL), under(&keys[2..3]).with_kind(9)).await?;
-    let (mut writer, late) = (probe.store.begin(None).await?, data(3, LARGE));
+    let mut writer = probe.store.begin(None).await?;
+    let late = data(3, LARGE);
     writer.write(late.clone()).await?;
     expect_tally(&probe.peer.clear().await?, &[(0, 2, MEDIUM), (9, 1, SMALL)], "clearing")?;
     for key in &keys {

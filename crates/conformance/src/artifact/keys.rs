@@ -28,8 +28,10 @@ pub(super) async fn any_key_is_carried(probe: Probe) -> Verdict {
 
 pub(super) async fn outcomes_follow_the_keys(probe: Probe) -> Verdict {
     for size in [SMALL, MEDIUM] {
-        let (taken, free) = (probe.key(format!("taken{size}"))?, probe.key(size)?);
-        let (old, new) = (data(1, size), data(2, size));
+        let taken = probe.key(format!("taken{size}"))?;
+        let free = probe.key(size)?;
+        let old = data(1, size);
+        let new = data(2, size);
         probe.save(&old, under([&taken])).await?;
         let commit = under([&taken, &free, &taken, &free]);
         let outcomes = probe.store.store_bytes(new.clone(), commit).await?;
@@ -46,8 +48,11 @@ pub(super) async fn outcomes_follow_the_keys(probe: Probe) -> Verdict {
 pub(super) async fn other_keys_keep_the_artifact(probe: Probe) -> Verdict {
     for size in [SMALL, MEDIUM] {
         let key = |name| probe.key(format!("{name}{size}"));
-        let (removed, replaced, kept) = (key("removed")?, key("replaced")?, key("kept")?);
-        let (old, new) = (data(1, size), data(2, size));
+        let removed = key("removed")?;
+        let replaced = key("replaced")?;
+        let kept = key("kept")?;
+        let old = data(1, size);
+        let new = data(2, size);
         probe.save(&old, under([&removed, &kept, &replaced])).await?;
         probe.peer.remove(&removed).await?;
         probe.expect_data(&replaced, &old, "after another of its keys was removed").await?;

@@ -8,8 +8,11 @@ use crate::probe::{LONG, Verdict, ensure};
 
 /// Nothing reads the last two keys first, since a read may be what clears an expired artifact.
 pub(super) async fn lives_for_its_ttl_and_no_longer(probe: Probe) -> Verdict {
-    let (read, reused, removed) = (probe.key("read")?, probe.key("reused")?, probe.key("removed")?);
-    let (old, new) = (data(1, SMALL), data(2, SMALL));
+    let read = probe.key("read")?;
+    let reused = probe.key("reused")?;
+    let removed = probe.key("removed")?;
+    let old = data(1, SMALL);
+    let new = data(2, SMALL);
     probe.save(&data(3, MEDIUM), under([&reused, &removed]).with_ttl(SHORT)).await?;
     probe.save(&old, under([&read]).with_ttl(SHORT)).await?;
     probe.pass(STILL_ALIVE).await;
@@ -22,7 +25,8 @@ pub(super) async fn lives_for_its_ttl_and_no_longer(probe: Probe) -> Verdict {
 }
 
 pub(super) async fn the_ttl_counts_from_the_commit(probe: Probe) -> Verdict {
-    let (key, data) = (probe.key("slow")?, data(1, MEDIUM));
+    let key = probe.key("slow")?;
+    let data = data(1, MEDIUM);
     let mut writer = probe.store.begin(None).await?;
     writer.write(data.clone()).await?;
     probe.pass(SURELY_GONE).await;
@@ -31,7 +35,9 @@ pub(super) async fn the_ttl_counts_from_the_commit(probe: Probe) -> Verdict {
 }
 
 pub(super) async fn a_refused_create_changes_nothing(probe: Probe) -> Verdict {
-    let (short, long, data) = (probe.key("short")?, probe.key("long")?, data(1, MEDIUM));
+    let short = probe.key("short")?;
+    let long = probe.key("long")?;
+    let data = data(1, MEDIUM);
     probe.save(&data, under([&long])).await?;
     probe.save_in_vain(&long, MEDIUM, SHORT).await?;
     probe.save(&data, under([&short]).with_ttl(SHORT)).await?;
@@ -42,8 +48,10 @@ pub(super) async fn a_refused_create_changes_nothing(probe: Probe) -> Verdict {
 }
 
 pub(super) async fn a_replace_sets_the_ttl(probe: Probe) -> Verdict {
-    let (shortened, extended) = (probe.key("shortened")?, probe.key("extended")?);
-    let (old, new) = (data(1, SMALL), data(2, MEDIUM));
+    let shortened = probe.key("shortened")?;
+    let extended = probe.key("extended")?;
+    let old = data(1, SMALL);
+    let new = data(2, MEDIUM);
     probe.save(&old, over(&shortened)).await?;
     probe.save(&new, over(&shortened).with_ttl(SHORT)).await?;
     probe.save(&old, over(&extended).with_ttl(SHORT)).await?;
@@ -54,7 +62,8 @@ pub(super) async fn a_replace_sets_the_ttl(probe: Probe) -> Verdict {
 }
 
 pub(super) async fn reads_do_not_extend_life(probe: Probe) -> Verdict {
-    let (key, data) = (probe.key("read")?, data(1, SMALL));
+    let key = probe.key("read")?;
+    let data = data(1, SMALL);
     probe.save(&data, under([&key]).with_ttl(SHORT)).await?;
     for _ in 0..2 {
         probe.expect_data(&key, &data, "read again and again").await?;
@@ -68,7 +77,8 @@ pub(super) async fn reads_do_not_extend_life(probe: Probe) -> Verdict {
 
 pub(super) async fn long_ttls_are_not_misread(probe: Probe) -> Verdict {
     let named = |ttl: Ttl| Ok((probe.key(format!("{ttl:?}"))?, ttl));
-    let (keys, data) = (long_ttls().map(named).collect::<Verdict<Vec<_>>>()?, data(1, MEDIUM));
+    let keys = long_ttls().map(named).collect::<Verdict<Vec<_>>>()?;
+    let data = data(1, MEDIUM);
     let verdict = async {
         for (key, ttl) in &keys {
             probe.save(&data, under([key]).with_ttl(*ttl)).await?;

@@ -55,7 +55,8 @@ pub(super) fn is_true_to(want: &[u8], (read, end): &(Vec<u8>, Result<()>)) -> bo
 impl Probe {
     /// Stores an artifact, which every key of the commit must take.
     pub(super) async fn save(&self, data: &Bytes, commit: Commit) -> Verdict {
-        let (keys, mode) = (commit.keys.len(), commit.mode);
+        let keys = commit.keys.len();
+        let mode = commit.mode;
         let outcomes = self.store.store_bytes(data.clone(), commit).await?;
         let stored = outcomes.iter().filter(|&&outcome| outcome == PutOutcome::Stored).count();
         ensure!(

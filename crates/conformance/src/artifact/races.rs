@@ -13,7 +13,8 @@ pub(super) async fn one_create_wins(probe: Probe) -> Verdict {
     for (round, size) in SIZES.into_iter().enumerate() {
         let key = probe.key(round)?;
         let won = winners(&probe, |store, racer| {
-            let (data, commit) = (data(racer, size), under([&key]));
+            let data = data(racer, size);
+            let commit = under([&key]);
             async move { Ok(store.store_bytes(data, commit).await? == [PutOutcome::Stored]) }
         })
         .await?;
@@ -44,10 +45,13 @@ pub(super) async fn readers_see_whole_artifacts(probe: Probe) -> Verdict {
 }
 
 async fn watch_replaces(probe: &Probe, reading: bool) -> Verdict {
-    let (key, versions) = (probe.key(reading)?, [data(1, SMALL), data(2, MEDIUM)]);
+    let key = probe.key(reading)?;
+    let versions = [data(1, SMALL), data(2, MEDIUM)];
     probe.save(&versions[0], over(&key).with_metadata(vec![0])).await?;
     let writer = tokio::spawn({
-        let (probe, key, versions) = (probe.clone(), key.clone(), versions.clone());
+        let probe = probe.clone();
+        let key = key.clone();
+        let versions = versions.clone();
         async move {
             for version in [1, 0].repeat(10) {
                 let commit = over(&key).with_metadata(vec![version]);
@@ -71,9 +75,12 @@ async fn watch_replaces(probe: &Probe, reading: bool) -> Verdict {
 }
 
 pub(super) async fn a_reader_keeps_to_its_artifact(probe: Probe) -> Verdict {
-    let (key, old, new) = (probe.key("read")?, data(1, LARGE), data(2, LARGE));
+    let key = probe.key("read")?;
+    let old = data(1, LARGE);
+    let new = data(2, LARGE);
     probe.save(&old, under([&key])).await?;
-    let (mut unread, mut begun) = (probe.reader(&key).await?, probe.reader(&key).await?);
+    let mut unread = probe.reader(&key).await?;
+    let mut begun = probe.reader(&key).await?;
     let first = begun.read().await?.unwrap_or_default();
     probe.peer.store_bytes(new.clone(), over(&key)).await?;
     let steady = old.starts_with(&first)

@@ -87,7 +87,8 @@ impl ArtifactSuite {
     /// Runs every case. It needs a tokio runtime with the time driver; a multi-threaded one makes
     /// the races harder.
     pub async fn run(self) -> Report {
-        let (probe, mut report) = (&self.probe, Report::of("ArtifactStore"));
+        let probe = &self.probe;
+        let mut report = Report::of("ArtifactStore");
         report.try_timed(probe, TIMED).await;
         report.try_each(probe, UNTIMED).await;
 

@@ -11,9 +11,12 @@ use crate::probe::{Verdict, ensure};
 /// An upload learns its keys last, so here it can only show by disturbing other artifacts. That it
 /// does not show in a tally is tested with the tallies.
 pub(super) async fn nothing_shows_before_the_commit(probe: Probe) -> Verdict {
-    let (old, new, data) = (probe.key("old")?, probe.key("new")?, [data(1, SMALL), data(2, LARGE)]);
+    let old = probe.key("old")?;
+    let new = probe.key("new")?;
+    let data = [data(1, SMALL), data(2, LARGE)];
     probe.save(&data[0], under([&old])).await?;
-    let (mut slow, mut dropped) = (probe.store.begin(None).await?, probe.store.begin(None).await?);
+    let mut slow = probe.store.begin(None).await?;
+    let mut dropped = probe.store.begin(None).await?;
     slow.write(data[1].slice(..LARGE / 2)).await?;
     dropped.write(data[0].clone()).await?;
     probe.expect_data(&old, &data[0], "during other uploads").await?;
@@ -26,10 +29,13 @@ pub(super) async fn nothing_shows_before_the_commit(probe: Probe) -> Verdict {
 }
 
 pub(super) async fn a_bad_commit_changes_no_key(probe: Probe) -> Verdict {
-    let (taken, free, old) = (probe.key("taken")?, probe.key("free")?, data(1, SMALL));
+    let taken = probe.key("taken")?;
+    let free = probe.key("free")?;
+    let old = data(1, SMALL);
     probe.save(&old, under([&taken])).await?;
     let both = under([&taken, &free]).with_mode(WriteMode::Replace);
-    let (mut long, mut many) = (both.clone(), both.clone());
+    let mut long = both.clone();
+    let mut many = both.clone();
     long.keys.push(Key::new("k".repeat(MAX_KEY_BYTES + 1))?);
     for number in 1..MAX_KEYS {
         many.keys.push(probe.key(number)?);
@@ -57,7 +63,8 @@ pub(super) async fn a_bad_commit_changes_no_key(probe: Probe) -> Verdict {
 }
 
 pub(super) async fn a_claimed_size_evicts_nothing(probe: Probe) -> Verdict {
-    let (key, data) = (probe.key("bystander")?, data(1, SMALL));
+    let key = probe.key("bystander")?;
+    let data = data(1, SMALL);
     probe.save(&data, under([&key])).await?;
     let budget = probe.store.occupancy().await?.and_then(|usage| usage.max_bytes);
     if let Some(budget) = budget.filter(|&budget| budget < u64::MAX) {
@@ -75,7 +82,8 @@ pub(super) async fn a_claimed_size_evicts_nothing(probe: Probe) -> Verdict {
 }
 
 pub(super) async fn a_dropped_write_fails_the_commit(probe: Probe) -> Verdict {
-    let (key, data) = (probe.key("dropped")?, data(1, LARGE));
+    let key = probe.key("dropped")?;
+    let data = data(1, LARGE);
     let mut writer = probe.store.begin(None).await?;
     for _ in 0..3 {
         if !matches!(writer.write(data.clone()).now_or_never(), Some(Ok(()))) {
@@ -90,7 +98,9 @@ pub(super) async fn a_dropped_write_fails_the_commit(probe: Probe) -> Verdict {
 
 pub(super) async fn a_dropped_commit_is_whole_or_absent(probe: Probe) -> Verdict {
     for (round, size) in [[SMALL; 4], [MEDIUM; 4]].concat().into_iter().enumerate() {
-        let (key, first, later) = (probe.key(round)?, data(1, size), data(2, SMALL));
+        let key = probe.key(round)?;
+        let first = data(1, size);
+        let later = data(2, SMALL);
         let mut writer = probe.store.begin(None).await?;
         writer.write(first.clone()).await?;
         abandon(writer.commit(under([&key])), round).await;
@@ -102,9 +112,12 @@ pub(super) async fn a_dropped_commit_is_whole_or_absent(probe: Probe) -> Verdict
 }
 
 pub(super) async fn a_dropped_read_skips_nothing(probe: Probe) -> Verdict {
-    let (key, data) = (probe.key("read")?, data(1, LARGE));
+    let key = probe.key("read")?;
+    let data = data(1, LARGE);
     probe.save(&data, over(&key)).await?;
-    let (mut reader, mut read, mut impatient) = (probe.reader(&key).await?, Vec::new(), false);
+    let mut reader = probe.reader(&key).await?;
+    let mut read = Vec::new();
+    let mut impatient = false;
     let end = loop {
         impatient = !impatient;
         let answer =

@@ -51,7 +51,8 @@ pub(super) async fn one_invalid_entry_stops_all(probe: Probe) -> Verdict {
     ];
     for (index, suspect) in suspects.into_iter().enumerate() {
         let valid = probe.store.check(&suspect).is_ok();
-        let (before, after) = (probe.key(format!("b{index}"))?, probe.key(format!("a{index}"))?);
+        let before = probe.key(format!("b{index}"))?;
+        let after = probe.key(format!("a{index}"))?;
         let batch = vec![entry(&before, "value", LONG), suspect, entry(&after, "value", LONG)];
         let result = probe.store.put_many(batch, WriteMode::Create).await;
         ensure!(result.is_ok() == valid, "check says valid={valid}, but the batch gave {result:?}");
@@ -63,7 +64,8 @@ pub(super) async fn one_invalid_entry_stops_all(probe: Probe) -> Verdict {
 }
 
 pub(super) async fn each_entry_keeps_its_own_ttl(probe: Probe) -> Verdict {
-    let (short, long) = (probe.key("short")?, probe.key("long")?);
+    let short = probe.key("short")?;
+    let long = probe.key("long")?;
     let batch = vec![entry(&short, "value", SHORT), entry(&long, "value", LONG)];
     probe.store.put_many(batch, WriteMode::Create).await?;
     probe.pass(SURELY_GONE).await;

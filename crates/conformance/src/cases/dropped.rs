@@ -23,7 +23,8 @@ pub(crate) async fn abandon(mut call: impl Future + Unpin, round: usize) {
 }
 
 pub(super) async fn a_dropped_read_leaves_no_reply_behind(probe: Probe) -> Verdict {
-    let (abandoned, wanted) = (probe.key("abandoned")?, probe.key("wanted")?);
+    let abandoned = probe.key("abandoned")?;
+    let wanted = probe.key("wanted")?;
     probe.create(&abandoned, "for the caller that left", LONG).await?;
     probe.create(&wanted, "for the next caller", LONG).await?;
     for round in 0..ROUNDS {
@@ -38,7 +39,8 @@ pub(super) async fn a_dropped_write_is_whole_or_absent(probe: Probe) -> Verdict 
     probe.create(&taken, "value", LONG).await?;
     let size = probe.store.capabilities().max_value_bytes.unwrap_or(usize::MAX).min(30_000);
     for round in 0..ROUNDS {
-        let (key, value) = (probe.key(round)?, text(round, size));
+        let key = probe.key(round)?;
+        let value = text(round, size);
         let dropped = entry(&key, &value, LONG);
         if round < ROUNDS / 2 {
             abandon(probe.store.put(dropped, WriteMode::Create), round).await;

@@ -36,7 +36,8 @@ pub(crate) async fn answer<T>(call: impl Future<Output = Result<T>>) -> Option<T
 }
 
 pub(crate) async fn failures_are_errors(probe: Probe, outage: BoxFuture<'static, ()>) -> Verdict {
-    let (taken, store) = (probe.key("taken")?, &probe.store);
+    let taken = probe.key("taken")?;
+    let store = &probe.store;
     probe.create(&taken, "value", LONG).await?;
     outage.await;
     // The first call may be the one that finds a broken connection, so the second round matters.

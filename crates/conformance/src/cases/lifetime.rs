@@ -22,7 +22,8 @@ pub(super) async fn lives_for_its_ttl_and_no_longer(probe: Probe) -> Verdict {
 
 /// Nothing reads these keys first, since a read may be what clears an expired entry.
 pub(super) async fn an_expired_key_is_free(probe: Probe) -> Verdict {
-    let (reused, deleted) = (probe.key("reused")?, probe.key("deleted")?);
+    let reused = probe.key("reused")?;
+    let deleted = probe.key("deleted")?;
     probe.create(&reused, "old", SHORT).await?;
     probe.create(&deleted, "old", SHORT).await?;
     probe.pass(SURELY_GONE).await;
@@ -33,7 +34,8 @@ pub(super) async fn an_expired_key_is_free(probe: Probe) -> Verdict {
 }
 
 pub(super) async fn a_refused_create_keeps_the_ttl(probe: Probe) -> Verdict {
-    let (short, long) = (probe.key("short")?, probe.key("long")?);
+    let short = probe.key("short")?;
+    let long = probe.key("long")?;
     probe.create(&long, "value", LONG).await?;
     probe.create_in_vain(&long, SHORT).await?;
     probe.create(&short, "value", SHORT).await?;
@@ -44,7 +46,8 @@ pub(super) async fn a_refused_create_keeps_the_ttl(probe: Probe) -> Verdict {
 }
 
 pub(super) async fn a_replace_sets_the_ttl(probe: Probe) -> Verdict {
-    let (shortened, extended) = (probe.key("shortened")?, probe.key("extended")?);
+    let shortened = probe.key("shortened")?;
+    let extended = probe.key("extended")?;
     let unbounded = probe.key("unbounded")?;
     probe.replace(&shortened, "old", LONG).await?;
     probe.replace(&shortened, "new", SHORT).await?;

@@ -9,7 +9,8 @@ use crate::probe::{LONG, Probe, Verdict, ensure, entry};
 
 async fn list_all(probe: &Probe, name: &str) -> Result<BTreeSet<Key>, Error> {
     let prefix = format!("{}{name}", probe.tag);
-    let (mut keys, mut cursor) = (BTreeSet::new(), None);
+    let mut keys = BTreeSet::new();
+    let mut cursor = None;
     loop {
         let page = probe.peer.list(&prefix, cursor).await?;
         keys.extend(page.keys);

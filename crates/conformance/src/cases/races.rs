@@ -26,7 +26,8 @@ where
 {
     let start = Arc::new(Barrier::new(RACERS));
     let racers = (0..RACERS).map(|racer| {
-        let (start, call) = (start.clone(), call(probe.handle(racer), racer));
+        let start = start.clone();
+        let call = call(probe.handle(racer), racer);
         tokio::spawn(async move {
             start.wait().await;
             call.await
@@ -71,7 +72,9 @@ pub(super) async fn readers_see_whole_values(probe: Probe) -> Verdict {
     let values = [text(1, 3000), text(2, 1000)];
     probe.create(&key, &values[0], LONG).await?;
     let writer = tokio::spawn({
-        let (probe, key, values) = (probe.clone(), key.clone(), values.clone());
+        let probe = probe.clone();
+        let key = key.clone();
+        let values = values.clone();
         async move {
             for value in values.iter().cycle().take(4 * ROUNDS) {
                 probe.replace(&key, value, LONG).await?;

@@ -98,7 +98,8 @@ pub(super) async fn reads_repeat(probe: Probe) -> Verdict {
 }
 
 pub(super) async fn a_delete_frees_its_key_alone(probe: Probe) -> Verdict {
-    let (gone, kept) = (probe.key("a")?, probe.key("ab")?);
+    let gone = probe.key("a")?;
+    let kept = probe.key("ab")?;
     ensure!(!probe.store.delete(&gone).await?, "a delete of an absent key gave true");
     probe.create(&gone, "gone", LONG).await?;
     probe.create(&kept, "kept", LONG).await?;

@@ -15,7 +15,8 @@ async fn a_correct_store_keeps_every_promise() {
 async fn a_shared_store_keeps_its_data_and_the_gaps_are_named() {
     use Promise::{Collect, HonestFailure, KeyByKey, NeverWrongBytes, Tally, WholeOrAbsent};
 
-    let (store, key) = (Faulty::new(Fault::None), Key::new("theirs").unwrap());
+    let store = Faulty::new(Fault::None);
+    let key = Key::new("theirs").unwrap();
     store.store_bytes("data".into(), Commit::new([key.clone()])).await.unwrap();
     let report = ArtifactSuite::new(store.clone()).with_clock(store.clock.clone()).run().await;
     report.assert_kept();

@@ -97,7 +97,8 @@ impl Faulty {
     }
 
     pub(crate) fn suite(&self) -> ArtifactSuite {
-        let (damaged, state) = (self.clone(), self.state.clone());
+        let damaged = self.clone();
+        let state = self.state.clone();
         ArtifactSuite::new(self.clone())
             .with_clock(self.clock.clone())
             .exclusive()
@@ -111,14 +112,16 @@ impl Faulty {
     fn damage(&self, damage: &Damage) {
         let mut state = self.state.lock();
         let stored = state.keys.get_mut(damage.key.as_str()).unwrap();
-        let (mut data, middle) = (stored.data.to_vec(), stored.data.len() / 2);
+        let mut data = stored.data.to_vec();
+        let middle = stored.data.len() / 2;
         assert!(data[middle..].starts_with(&damage.marker));
         match damage.harm {
             Harm::Flip => data[middle] ^= 1,
             Harm::Truncate => data.truncate(middle),
             Harm::Lose => data.clear(),
         }
-        (stored.data, stored.damaged) = (data.into(), true);
+        stored.data = data.into();
+        stored.damaged = true;
     }
 
     fn has(&self, fault: Fault) -> bool {
@@ -127,7 +130,8 @@ impl Faulty {
 
     /// The state without what has expired.
     fn reach(&self) -> Result<parking_lot::MutexGuard<'_, State>> {
-        let (mut state, now) = (self.state.lock(), self.clock.now());
+        let mut state = self.state.lock();
+        let now = self.clock.now();
         if !self.has(Fault::NeverExpires) {
             state.keys.retain(|_, stored| stored.info.expires.is_none_or(|end| end > now));
         }
@@ -152,7 +156,8 @@ impl Faulty {
     }
 
     fn count<'a>(&self, all: impl Iterator<Item = &'a Stored>, per_key: bool) -> Tally {
-        let (mut tally, mut seen) = (Tally::default(), HashSet::new());
+        let mut tally = Tally::default();
+        let mut seen = HashSet::new();
         for stored in all {
             let bytes = if seen.insert(stored.upload) || per_key { stored.info.size } else { 0 };
             tally.add(stored.info.kind, Count { keys: 1, bytes });
@@ -171,7 +176,9 @@ impl ArtifactStore for Faulty {
             _ => {}
         }
         state.uploads_begun += 1;
-        let (store, upload, began) = (self.clone(), state.uploads_begun, self.clock.now());
+        let store = self.clone();
+        let upload = state.uploads_begun;
+        let began = self.clock.now();
         let buffer = if self.has(Fault::UploadsShareABuffer) { 0 } else { upload };
         Ok(Box::new(Writer { store, upload, buffer, size, began, held: Vec::new(), broken: false }))
     }
@@ -182,7 +189,9 @@ impl ArtifactStore for Faulty {
             let end = self.clock.now() + Duration::from_secs(600);
             self.reach()?.keys.entry(self.name(key)).and_modify(|s| s.info.expires = Some(end));
         }
-        let (store, key, info) = (self.clone(), key.clone(), stored.info.clone());
+        let store = self.clone();
+        let key = key.clone();
+        let info = stored.info.clone();
         Ok(Some(Artifact::new(info, Reader { store, key, stored, offset: 0 })))
     }
 
@@ -204,7 +213,8 @@ impl ArtifactStore for Faulty {
     }
 
     async fn collect(&self, policy: GcPolicy) -> Result<Tally> {
-        let (mut state, mut removed) = (self.reach()?, Vec::new());
+        let mut state = self.reach()?;
+        let mut removed = Vec::new();
         if self.has(Fault::CollectKillsUploads) {
             state.uploads.clear();
         }
@@ -229,7 +239,8 @@ impl ArtifactStore for Faulty {
     }
 
     async fn occupancy(&self) -> Result<Option<Usage>> {
-        let (state, mut usage) = (self.reach()?, Usage::default());
+        let state = self.reach()?;
+        let mut usage = Usage::default();
         usage.max_bytes = Some(BUDGET);
         usage.bytes = self.count(state.keys.values(), self.has(Fault::CopyPerKey)).total().bytes
             + state.uploads.values().map(|data| data.len() as u64).sum::<u64>()
@@ -286,7 +297,8 @@ impl ArtifactWriter for Writer {
     }
 
     async fn commit(self: Box<Self>, commit: Commit) -> Result<Vec<PutOutcome>> {
-        let (store, stored) = (&self.store, self.finish(&commit)?);
+        let store = &self.store;
+        let stored = self.finish(&commit)?;
         let names: Vec<_> = commit.keys.iter().map(|key| store.name(key)).collect();
         let overwrites = commit.mode == WriteMode::Replace || store.has(Fault::CreateOverwrites);
         let takes: Vec<_> = {

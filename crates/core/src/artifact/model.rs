@@ -82,7 +82,8 @@ impl Commit {
 
     /// Its keys without repeats, and for each key that it names the place among those.
     pub fn distinct_keys(&self) -> (Vec<&Key>, Vec<usize>) {
-        let (mut distinct, mut seen) = (Vec::new(), HashMap::new());
+        let mut distinct = Vec::new();
+        let mut seen = HashMap::new();
         let place = |key| {
             *seen.entry(key).or_insert_with(|| {
                 distinct.push(key);

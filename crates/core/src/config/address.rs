@@ -93,7 +93,8 @@ mod tests {
             ["", ":80", "a:", "a:0", "a:65536", "a b", "[a]:1", "[::1]80", "r://u:hunter2@h"]
         {
             let message = Address::parse(text, 7).unwrap_err().to_string();
-            assert!(message.contains("HOST:PORT") && !message.contains("hunter2"), "{message}");
+            assert!(message.contains("HOST:PORT"), "{message}");
+            assert!(!message.contains("hunter2"), "{message}");
         }
     }
 }

@@ -73,7 +73,8 @@ impl<S: Store, O: Observer> Store for Observed<S, O> {
     }
 
     async fn put_many(&self, entries: Vec<Entry>, mode: WriteMode) -> Result<Vec<PutOutcome>> {
-        let (started, count) = (Instant::now(), entries.len());
+        let started = Instant::now();
+        let count = entries.len();
         let result = self.inner.put_many(entries, mode).await;
         let call = Call::Put { entries: count, result: result.as_deref() };
         self.observer.observe(call, started.elapsed());

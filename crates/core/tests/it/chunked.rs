@@ -61,7 +61,8 @@ async fn quiet() {
 }
 
 async fn run_suite(backing: Backing) -> Report {
-    let (damaged, down) = (backing.clone(), backing.down.clone());
+    let damaged = backing.clone();
+    let down = backing.down.clone();
     ArtifactSuite::new(backing.process())
         .with_peer(backing.process())
         .with_clock(backing.clock.clone())
@@ -97,7 +98,8 @@ async fn conforms_on_a_text_store_with_small_values_and_no_listing() {
 
 #[tokio::test]
 async fn a_small_artifact_takes_one_call_each_way() {
-    let (backing, data) = (Backing::roomy(listing()), noise(1, 16 << 10));
+    let backing = Backing::roomy(listing());
+    let data = noise(1, 16 << 10);
     let store = backing.process();
     save(&store, &data, under(1).with_metadata("about").with_mode(WriteMode::Replace)).await;
     assert_eq!(read(&store, &key(1)).await, Some(("about".into(), data)));
@@ -108,15 +110,16 @@ async fn a_small_artifact_takes_one_call_each_way() {
 async fn values_too_small_for_chunks_are_a_clear_error() {
     let store = Backing::roomy(listing().with_max_value_bytes(68)).process();
     assert!(matches!(store.begin(None).await, Err(Error::Unsupported(_))));
-    let (store, data) =
-        (Backing::roomy(listing().with_max_value_bytes(69)).process(), noise(1, 999));
+    let store = Backing::roomy(listing().with_max_value_bytes(69)).process();
+    let data = noise(1, 999);
     save(&store, &data, Commit::new([key(1), key(2), key(3)]).with_metadata(data.clone())).await;
     assert_eq!(read(&store, &key(3)).await, Some((data.clone(), data)));
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_download_outlives_its_key_and_then_frees_the_chunks() {
-    let ((backing, store), data) = (finely_chunked(listing()), noise(1, 50 * CHUNK));
+    let (backing, store) = finely_chunked(listing());
+    let data = noise(1, 50 * CHUNK);
     save(&store, &data, Commit::new([key(1), key(2)])).await;
     let artifact = store.open(&key(1)).await.unwrap().unwrap();
     save(&store.clone(), &noise(2, 5), under(1).with_mode(WriteMode::Replace)).await;
@@ -131,7 +134,8 @@ async fn a_download_outlives_its_key_and_then_frees_the_chunks() {
 async fn any_lost_or_misplaced_chunk_frees_every_key() {
     // Five of data, two of metadata, and the roster, which no read needs.
     for (position, misplace) in (0..7).flat_map(|position| [(position, false), (position, true)]) {
-        let ((backing, store), data) = (finely_chunked(listing()), noise(1, 5 * CHUNK));
+        let (backing, store) = finely_chunked(listing());
+        let data = noise(1, 5 * CHUNK);
         let commit = Commit::new([key(1), key(2)]).with_metadata(noise(2, 2 * CHUNK));
         save(&store, &data, commit.clone()).await;
         let chunks = backing.names(CHUNKS).await;
@@ -156,7 +160,8 @@ async fn any_lost_or_misplaced_chunk_frees_every_key() {
 #[tokio::test(start_paused = true)]
 async fn a_reader_that_finds_its_chunks_gone_spares_the_successor() {
     let (backing, store) = finely_chunked(listing());
-    let (old, new) = (noise(1, 50 * CHUNK), noise(2, 3 * CHUNK));
+    let old = noise(1, 50 * CHUNK);
+    let new = noise(2, 3 * CHUNK);
     save(&store, &old, under(1)).await;
     let artifact = store.open(&key(1)).await.unwrap().unwrap();
     save(&backing.process(), &new, under(1).with_mode(WriteMode::Replace)).await;
@@ -172,7 +177,8 @@ async fn no_download_begins_on_chunks_that_a_collection_is_deleting() {
     save(&store, &noise(1, 1000 * CHUNK), commit).await;
 
     // It has read the head, and is waiting for the metadata.
-    let (key, calls) = (key(1), backing.calls.load(SeqCst));
+    let key = key(1);
+    let calls = backing.calls.load(SeqCst);
     let mut opening = store.open(&key);
     while backing.calls.load(SeqCst) < calls + 2 {
         assert!(opening.as_mut().poll(&mut context).is_pending());
@@ -233,7 +239,8 @@ async fn chunks_outlive_their_head_however_long_the_upload_took() {
         (Ttl::at_least(2 * HOUR), day, 90 * MINUTE),
     ] {
         let (backing, store) = finely_chunked(listing().with_max_ttl(max_ttl));
-        let (data, mut writer) = (noise(1, 100 * 30), store.begin(None).await.unwrap());
+        let data = noise(1, 100 * 30);
+        let mut writer = store.begin(None).await.unwrap();
         for piece in data.chunks(30) {
             writer.write(data.slice_ref(piece)).await.unwrap();
             quiet().await;
@@ -254,7 +261,8 @@ async fn chunks_outlive_their_head_however_long_the_upload_took() {
 async fn chunks_are_written_once_when_the_ttl_is_the_usual_one() {
     let day = Ttl::at_least(24 * HOUR);
     for (capabilities, ttl) in [(Capabilities::default(), day), (listing(), Ttl::FOREVER)] {
-        let ((backing, store), data) = (finely_chunked(capabilities), noise(1, 10 * CHUNK));
+        let (backing, store) = finely_chunked(capabilities);
+        let data = noise(1, 10 * CHUNK);
         save(&store, &data, under(1).with_ttl(ttl)).await;
         backing.chunk_writes.store(0, SeqCst);
         save(&store, &data, under(2).with_ttl(ttl)).await;
@@ -265,7 +273,8 @@ async fn chunks_are_written_once_when_the_ttl_is_the_usual_one() {
 #[tokio::test(start_paused = true)]
 async fn the_chunks_of_a_killed_process_are_collected_or_expire() {
     for capabilities in [listing(), Capabilities::default()] {
-        let ((backing, killed), data) = (finely_chunked(capabilities), noise(1, 10 * CHUNK));
+        let (backing, killed) = finely_chunked(capabilities);
+        let data = noise(1, 10 * CHUNK);
         let survivor = backing.reconnected().process();
         save(&killed, &data, under(1)).await;
         let kept = backing.names("").await;

@@ -88,22 +88,25 @@ async fn one_node_keeps_every_promise_however_long_its_look_ups_are_cached() {
 #[tokio::test(flavor = "multi_thread", worker_threads = 4)]
 async fn two_nodes_that_are_never_stale_keep_every_promise() {
     let remote = Remote::new();
-    let (one, other) =
-        (remote.node(64 * MIB, Duration::ZERO).await, remote.node(MIB, Duration::ZERO).await);
+    let one = remote.node(64 * MIB, Duration::ZERO).await;
+    let other = remote.node(MIB, Duration::ZERO).await;
     let suite = ArtifactSuite::new(one.tiers).with_peer(other.tiers).with_clock(remote.clock);
     suite.exclusive().run().await.assert_kept();
 }
 
 #[tokio::test]
 async fn what_was_written_or_read_once_is_local_also_after_a_restart() {
-    let (remote, data) = (Remote::new(), noise(1, 5 * MIB));
-    let (writer, reader) =
-        (remote.node(64 * MIB, MAX_STALE).await, remote.node(64 * MIB, MAX_STALE).await);
+    let remote = Remote::new();
+    let data = noise(1, 5 * MIB);
+    let writer = remote.node(64 * MIB, MAX_STALE).await;
+    let reader = remote.node(64 * MIB, MAX_STALE).await;
     writer.put(&data).await;
-    assert!(writer.gives(&data).await && reader.gives(&data).await);
+    assert!(writer.gives(&data).await);
+    assert!(reader.gives(&data).await);
     assert_eq!([&writer, &reader].map(|node| node.tiers.counts().shared_bytes), [0, 5 << 20]);
     remote.traffic();
-    assert!(writer.gives(&data).await && reader.gives(&data).await);
+    assert!(writer.gives(&data).await);
+    assert!(reader.gives(&data).await);
     assert_eq!(remote.traffic(), (0, 0));
 
     reader.tiers.close().await.unwrap();
@@ -116,9 +119,10 @@ async fn what_was_written_or_read_once_is_local_also_after_a_restart() {
 #[tokio::test]
 async fn concurrent_misses_share_one_fetch() {
     for size in [0, 300, 100 * KIB, 7 * MIB] {
-        let (remote, data) = (Remote::new(), noise(1, size));
-        let (writer, reader) =
-            (remote.node(MIB, MAX_STALE).await, remote.node(64 * MIB, MAX_STALE).await);
+        let remote = Remote::new();
+        let data = noise(1, size);
+        let writer = remote.node(MIB, MAX_STALE).await;
+        let reader = remote.node(64 * MIB, MAX_STALE).await;
         writer.put(&data).await;
         remote.traffic();
         Chunked::new(remote.clone())
@@ -150,8 +154,10 @@ async fn concurrent_callers_share_a_failure_or_the_second_of_two_misses() {
 
 #[tokio::test]
 async fn a_change_on_another_node_shows_within_the_bound() {
-    let (remote, [old, new]) = (Remote::new(), [1, 2].map(|seed| noise(seed, 100 * KIB)));
-    let (one, other) = (remote.node(MIB, MAX_STALE).await, remote.node(MIB, MAX_STALE).await);
+    let remote = Remote::new();
+    let [old, new] = [1, 2].map(|seed| noise(seed, 100 * KIB));
+    let one = remote.node(MIB, MAX_STALE).await;
+    let other = remote.node(MIB, MAX_STALE).await;
     assert!(other.get().await.unwrap().is_none());
     one.put(&old).await;
     assert!(other.gives(&old).await, "a miss is never remembered");
@@ -159,7 +165,8 @@ async fn a_change_on_another_node_shows_within_the_bound() {
     // The clock stands still, so the two differ in nothing but their id and their data.
     one.put(&new).await;
     remote.clock.advance(MAX_STALE - Duration::from_millis(1));
-    assert!(one.gives(&new).await && other.gives(&old).await);
+    assert!(one.gives(&new).await);
+    assert!(other.gives(&old).await);
     remote.clock.advance(Duration::from_millis(1));
     assert!(other.gives(&new).await);
 
@@ -168,14 +175,16 @@ async fn a_change_on_another_node_shows_within_the_bound() {
     assert!(other.gives(&old).await, "an open is no older than the inspection before it");
 
     assert!(one.tiers.remove(&key()).await.unwrap());
-    assert!(one.get().await.unwrap().is_none() && other.gives(&old).await);
+    assert!(one.get().await.unwrap().is_none());
+    assert!(other.gives(&old).await);
     remote.clock.advance(MAX_STALE);
     assert!(other.get().await.unwrap().is_none());
 }
 
 #[tokio::test]
 async fn past_the_bound_a_failing_remote_is_an_error_although_there_is_a_copy() {
-    let (remote, data) = (Remote::new(), noise(1, 300));
+    let remote = Remote::new();
+    let data = noise(1, 300);
     let node = remote.node(MIB, MAX_STALE).await;
     node.put(&data).await;
     assert!(node.gives(&data).await);
@@ -188,7 +197,8 @@ async fn past_the_bound_a_failing_remote_is_an_error_although_there_is_a_copy() 
 #[tokio::test]
 async fn a_note_does_not_outlive_the_ttl() {
     let remote = Remote::new();
-    let (node, commit) = (remote.node(MIB, MAX_STALE).await, Commit::new([key()]));
+    let node = remote.node(MIB, MAX_STALE).await;
+    let commit = Commit::new([key()]);
     node.tiers
         .store_bytes("data".into(), commit.with_ttl(Ttl::from_secs(2).unwrap()))
         .await
@@ -200,7 +210,8 @@ async fn a_note_does_not_outlive_the_ttl() {
 
 #[tokio::test]
 async fn a_damaged_full_or_failed_local_store_costs_no_request() {
-    let (remote, data) = (Remote::new(), noise(1, 5 * MIB));
+    let remote = Remote::new();
+    let data = noise(1, 5 * MIB);
     let node = remote.node(64 * MIB, MAX_STALE).await;
     node.put(&data).await;
     for file in node.files() {
@@ -208,20 +219,23 @@ async fn a_damaged_full_or_failed_local_store_costs_no_request() {
         bytes[600 * KIB] ^= 1;
         std::fs::write(file, bytes).unwrap();
     }
-    assert!(node.gives(&data).await && node.gives(&data).await);
+    assert!(node.gives(&data).await);
+    assert!(node.gives(&data).await);
     let counts = node.tiers.counts();
     assert_eq!((counts.local_failures, counts.shared_bytes), (3, 5 << 20));
 
     node.disk.close().await.unwrap();
     for node in [node, remote.node(64 * KIB, MAX_STALE).await] {
         node.put(&data).await;
-        assert!(node.gives(&data).await && node.tiers.counts().local_failures > 0);
+        assert!(node.gives(&data).await);
+        assert!(node.tiers.counts().local_failures > 0);
     }
 }
 
 #[tokio::test]
 async fn an_upload_that_stores_nothing_leaves_no_copy() {
-    let (remote, data) = (Remote::new(), noise(1, 5 * MIB));
+    let remote = Remote::new();
+    let data = noise(1, 5 * MIB);
     let node = remote.node(64 * MIB, MAX_STALE).await;
     node.put(&Bytes::new()).await;
     let mut dropped = node.tiers.begin(None).await.unwrap();
@@ -236,8 +250,10 @@ async fn an_upload_that_stores_nothing_leaves_no_copy() {
 
 #[tokio::test]
 async fn neither_a_partial_copy_nor_a_touch_goes_by_a_stale_note() {
-    let (remote, [old, new]) = (Remote::new(), [1, 2].map(|seed| noise(seed, 5 * MIB)));
-    let (one, other) = (remote.node(MIB, MAX_STALE).await, remote.node(64 * MIB, MAX_STALE).await);
+    let remote = Remote::new();
+    let [old, new] = [1, 2].map(|seed| noise(seed, 5 * MIB));
+    let one = remote.node(MIB, MAX_STALE).await;
+    let other = remote.node(64 * MIB, MAX_STALE).await;
     one.put(&old).await;
     other.tiers.open(&key()).await.unwrap().unwrap().reader.read().await.unwrap();
     one.put(&new).await;
@@ -248,8 +264,10 @@ async fn neither_a_partial_copy_nor_a_touch_goes_by_a_stale_note() {
 
 #[tokio::test]
 async fn an_open_is_no_older_than_an_inspection_that_another_overtook() {
-    let (remote, [old, new]) = (Remote::new(), [1, 2].map(|seed| noise(seed, 100 + seed as usize)));
-    let (one, other) = (remote.node(MIB, MAX_STALE).await, remote.node(MIB, MAX_STALE).await);
+    let remote = Remote::new();
+    let [old, new] = [1, 2].map(|seed| noise(seed, 100 + seed as usize));
+    let one = remote.node(MIB, MAX_STALE).await;
+    let other = remote.node(MIB, MAX_STALE).await;
     other.put(&old).await;
     let key = key();
     let mut slow = other.tiers.inspect(&key);
@@ -262,8 +280,10 @@ async fn an_open_is_no_older_than_an_inspection_that_another_overtook() {
 
 #[tokio::test]
 async fn a_download_does_not_fail_because_another_key_of_its_artifact_was_removed() {
-    let (remote, data) = (Remote::new(), noise(1, 2 * MIB + 1));
-    let (one, other) = (remote.node(MIB, MAX_STALE).await, remote.node(64 * MIB, MAX_STALE).await);
+    let remote = Remote::new();
+    let data = noise(1, 2 * MIB + 1);
+    let one = remote.node(MIB, MAX_STALE).await;
+    let other = remote.node(64 * MIB, MAX_STALE).await;
     let keys = ["removed", "kept"].map(|name| Key::new(name).unwrap());
     other.tiers.store_bytes(data.clone(), Commit::new(keys.clone())).await.unwrap();
     let mut downloads = Vec::new();

@@ -41,7 +41,8 @@ async fn a_stack_of_every_wrapper_keeps_every_promise() {
 #[tokio::test]
 async fn prefixes_keep_users_apart() {
     let inner = Remote::new();
-    let (a, b) = (Prefixed::new(inner.clone(), "a:"), Prefixed::new(inner.clone(), "b:"));
+    let a = Prefixed::new(inner.clone(), "a:");
+    let b = Prefixed::new(inner.clone(), "b:");
     a.replace(&key("k"), "of a", Ttl::FOREVER).await.unwrap();
     assert_eq!(b.get(&key("k")).await.unwrap(), None);
     assert_eq!(inner.get(&key("a:k")).await.unwrap().unwrap(), "of a");
@@ -84,7 +85,8 @@ impl Store for Silent {
 
 #[tokio::test(start_paused = true)]
 async fn a_silent_store_times_out_at_the_limit() {
-    let (limit, started) = (Duration::from_millis(500), tokio::time::Instant::now());
+    let limit = Duration::from_millis(500);
+    let started = tokio::time::Instant::now();
     let batch = vec![Entry::new(key("k"), "v", Ttl::FOREVER); 100];
     let result = Timeout::new(Silent, limit).put_many(batch, WriteMode::Create).await;
     assert!(matches!(result, Err(Error::Timeout(_))));
@@ -93,7 +95,8 @@ async fn a_silent_store_times_out_at_the_limit() {
 
 fn breaker(inner: &Remote) -> CircuitBreaker<Remote> {
     let mut policy = BreakerPolicy::default();
-    (policy.window, policy.trial_calls) = (4, 2);
+    policy.window = 4;
+    policy.trial_calls = 2;
     CircuitBreaker::new(inner.clone(), policy)
 }
 

@@ -11,7 +11,8 @@ use crate::codec::thrift::{Encoding, Value};
 
 /// A struct in the encoding that `X-Thrift-Protocol` calls `name`.
 pub fn thrift(name: &str, data: &[u8]) -> bool {
-    let (encoding, data) = (Encoding::named(name.as_bytes()).unwrap(), data.to_vec().into());
+    let encoding = Encoding::named(name.as_bytes()).unwrap();
+    let data = data.to_vec().into();
     reads_back::<Request>(encoding, &data) | reads_back::<Response>(encoding, &data)
 }
 

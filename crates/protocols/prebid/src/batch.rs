@@ -74,7 +74,8 @@ impl ValidBatch {
             };
             let value = match (config.dialect().wrapper_prefix(), &mut snappy) {
                 (Some(prefix), _) => {
-                    let (id, value) = (put.key.as_str(), self.value(put));
+                    let id = put.key.as_str();
+                    let value = self.value(put);
                     let key = put.has_own_key.then_some(id);
                     Payload { kind: put.format.name(), key, value }.wrap(id, prefix, put.ttl).into()
                 }
@@ -130,7 +131,8 @@ fn validate(
             let found = format!("[{}{more}]", bytes.join(" "));
             Refusal::bad_request(format!("XML messages must have a String value. Found {found}"))
         })?;
-    let (size, has_own_key) = (text.len(), own_key.is_some());
+    let size = text.len();
+    let has_own_key = own_key.is_some();
     if let Some(max) = config.max_size_bytes.filter(|&max| size > max) {
         if let Some(metrics) = cache.metrics() {
             metrics.go().oversized_put(format, size, ttl, has_own_key);

@@ -48,7 +48,8 @@ impl Probe {
                 .inspect(|metrics| metrics.java().lifetime(self.name, written.elapsed()));
             self.written = None;
         }
-        let (key, now) = (random_key(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
+        let key = random_key();
+        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         let entry = wrapper::probe(key.as_str(), prefix, self.ttl, now.as_millis());
         let _stored = cache.unmeasured.create(&key, entry, self.ttl).await?;
         self.written = Some((key, Instant::now()));

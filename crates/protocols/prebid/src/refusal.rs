@@ -79,7 +79,8 @@ impl Refusal {
     }
 
     pub(crate) fn into_json(self, path: &str) -> Response {
-        let (status, mut json) = (self.status, String::new());
+        let status = self.status;
+        let mut json = String::new();
         let message =
             self.java_text.map_or_else(|| String::from_utf8_lossy(&self.text), Into::into);
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis();

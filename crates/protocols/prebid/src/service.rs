@@ -51,7 +51,8 @@ impl Prebid {
         &self,
         request: Request<B>,
     ) -> impl Future<Output = Response> + Send + use<B> {
-        let (service, (head, body)) = (self.clone(), request.into_parts());
+        let service = self.clone();
+        let (head, body) = request.into_parts();
         async move { service.answer(&head, body).await }
     }
 
@@ -129,7 +130,9 @@ impl Prebid {
     }
 
     async fn cache_route(&self, head: &Parts, body: impl RequestBody) -> Response {
-        let (cache, is_get, started) = (&*self.cache, head.method == Method::GET, Instant::now());
+        let cache = &*self.cache;
+        let is_get = head.method == Method::GET;
+        let started = Instant::now();
         cache.metrics().inspect(|metrics| metrics.go().begin_request(is_get));
         cache.sample_referer(head.method.as_str(), &head.headers);
         let result = if is_get {
@@ -139,7 +142,8 @@ impl Prebid {
         };
         let cause = result.as_ref().err().map(|refusal| refusal.cause);
         let response = cache.config.dialect().reply(head, result);
-        let (status, took) = (response.status(), started.elapsed());
+        let status = response.status();
+        let took = started.elapsed();
         cache.traffic.add(outcome_of(is_get, status), took);
         if let Some(metrics) = cache.metrics() {
             metrics.go().finish_request(is_get, status, took);
@@ -149,7 +153,8 @@ impl Prebid {
     }
 
     async fn storage_route(&self, head: &Parts, upload: Upload) -> Response {
-        let (cache, started) = (&*self.cache, Instant::now());
+        let cache = &*self.cache;
+        let started = Instant::now();
         let result = crate::storage::answer(cache, head, upload).await;
         let response =
             result.unwrap_or_else(|refusal| cache.config.dialect().json_error(head, refusal));

@@ -38,7 +38,8 @@ async fn read(cache: &Cache, query: &str) -> Result<Response, Refusal> {
             Refusal::bad_request(format!("Invalid parameters: {long} (or {short}) is required"))
         })
     };
-    let (key, application) = (parameter("k", "key")?, parameter("a", "application")?);
+    let key = parameter("k", "key")?;
+    let application = parameter("a", "application")?;
     let application = String::from_utf8_lossy(&application);
     let store = store_of(cache, &application)?;
     let miss = || Refusal::not_found("Invalid application or key");

@@ -128,7 +128,8 @@ impl Users {
     /// which runs to its end even if they are all dropped.
     pub(super) async fn verify(self: &Arc<Self>, login: &[u8]) -> Answer {
         let Some(colon) = login.iter().position(|&byte| byte == b':') else { return Ok(None) };
-        let (name, password) = (&login[..colon], &login[colon + 1..]);
+        let name = &login[..colon];
+        let password = &login[colon + 1..];
         if password.len() > MAX_PASSWORD_BYTES {
             return Ok(None);
         }

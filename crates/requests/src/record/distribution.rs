@@ -83,7 +83,8 @@ impl Snapshot {
     /// The lowest value that at least this share of all are at or below: 0 gives the minimum, and
     /// 1 the maximum.
     pub fn quantile(&self, share: f64) -> f64 {
-        let (rank, mut seen) = ((share * self.count() as f64).ceil() as u64, 0);
+        let rank = (share * self.count() as f64).ceil() as u64;
+        let mut seen = 0;
         let found = self.groups().find(|group| {
             seen += group.count;
             seen >= rank
@@ -145,7 +146,8 @@ mod tests {
         let edges = (0..64).flat_map(|bit| [(1 << bit) - 1, 1 << bit, (1 << bit) + 1]);
         for value in edges.chain(0..1000).chain([u64::MAX]) {
             let (lowest, highest) = bounds_of(index_of(value));
-            assert!(index_of(value) < BUCKETS && (lowest..=highest).contains(&(value as f64)));
+            assert!(index_of(value) < BUCKETS);
+            assert!((lowest..=highest).contains(&(value as f64)));
             assert!(highest - lowest <= lowest / 16.0, "{value}");
         }
     }

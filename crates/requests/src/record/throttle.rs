@@ -42,7 +42,8 @@ mod tests {
 
     #[test]
     fn one_line_a_second_counts_the_rest() {
-        let (throttle, start) = (Throttle::default(), Instant::now());
+        let throttle = Throttle::default();
+        let start = Instant::now();
         let admitted =
             [0, 1, 999, 1000, 2500].map(|ms| throttle.admit(start + Duration::from_millis(ms)));
         assert_eq!(admitted, [Some(0), None, None, Some(2), Some(0)]);

@@ -130,7 +130,8 @@ impl Server {
     pub async fn shut_down(self, limit: Duration, silence: Duration) -> bool {
         self.progress.is_stopping.store(true, Ordering::Release);
         self.stop.send_replace(true);
-        let (began, mut moved) = (Instant::now(), Instant::now());
+        let began = Instant::now();
+        let mut moved = Instant::now();
         while began.elapsed() < limit && moved.elapsed() < silence {
             if timeout(DRAIN_STEP, self.stop.closed()).await.is_ok() {
                 return true;

@@ -67,7 +67,8 @@ impl Stream {
         write: Poll<io::Result<usize>>,
     ) -> Poll<io::Result<usize>> {
         let written = ready!(if write.is_ready() { write } else { self.poll_retry(cx, slices) })?;
-        (self.blocked, self.rejection) = (None, b"");
+        self.blocked = None;
+        self.rejection = b"";
         self.progress.note();
         Poll::Ready(Ok(written))
     }

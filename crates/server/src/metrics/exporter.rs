@@ -80,7 +80,8 @@ impl Reading {
     }
 
     fn family(self, prefix: &str) -> MetricFamily {
-        let (mut family, mut metric) = (MetricFamily::default(), Metric::default());
+        let mut family = MetricFamily::default();
+        let mut metric = Metric::default();
         if self.name.ends_with("_total") {
             let mut counter = Counter::default();
             counter.set_value(self.value);

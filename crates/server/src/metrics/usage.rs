@@ -15,7 +15,8 @@ pub(super) fn readings(usage: &Usage) -> Vec<Reading> {
 }
 
 pub(crate) async fn tier_readings(tiers: &Tiered) -> Vec<Reading> {
-    let (counts, local) = (tiers.counts(), tiers.local().occupancy().await.ok().flatten());
+    let counts = tiers.counts();
+    let local = tiers.local().occupancy().await.ok().flatten();
     let figures = [
         ("shared_lookups_total", "Opens that asked the backend.", Some(counts.shared_lookups)),
         ("shared_read_bytes_total", "Data fetched from the backend.", Some(counts.shared_bytes)),

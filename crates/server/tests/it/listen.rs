@@ -48,11 +48,9 @@ struct Running {
 }
 
 fn start(set: impl FnOnce(&mut Limits)) -> Running {
-    let (runtime, server, counters) = (
-        Runtime::new().unwrap(),
-        Server::new(Budget::new(BUFFER_BYTES)),
-        ConnectionCounters::default(),
-    );
+    let runtime = Runtime::new().unwrap();
+    let server = Server::new(Budget::new(BUFFER_BYTES));
+    let counters = ConnectionCounters::default();
     let mut limits = Limits::default();
     set(&mut limits);
     let port = runtime.block_on(async {
@@ -252,7 +250,8 @@ fn one_connection_too_many_gets_only_its_health_check_until_one_closes() {
 #[test]
 fn a_health_check_under_way_outlasts_a_flood() {
     let running = start(|limits| limits.max_connections = 1);
-    let (_held, mut check) = (half_sent(running.port), Connection::open(running.port));
+    let _held = half_sent(running.port);
+    let mut check = Connection::open(running.port);
     check.send(b"GET /slow HTTP/1.1\r\n\r\n").unwrap();
     let _flood: Vec<_> = (0..300).map(|_| Connection::open(running.port)).collect();
     assert_eq!(check.read_reply().unwrap().status, 200);
@@ -269,7 +268,8 @@ fn slow_clients_make_way_when_memory_is_short() {
         connection
     };
     // A head is charged twice, as it stays in memory beside the next buffer.
-    let (mut small, mut large) = (stall(1000), stall(1_000_000));
+    let mut small = stall(1000);
+    let mut large = stall(1_000_000);
     let refused = large.read_reply().unwrap();
     assert_eq!(refused.summary(), (503, "the server is short of memory\n"));
     small.send(b"\r\n\r\n").unwrap();
@@ -304,7 +304,8 @@ fn shutdown_gives_up_on_a_request_that_trickles_for_ever() {
 #[test]
 fn shutdown_finishes_requests_in_flight_and_closes_the_rest() {
     let Running { runtime, server, port, .. } = start(|_| {});
-    let (mut busy, mut idle) = (half_sent(port), Connection::open(port));
+    let mut busy = half_sent(port);
+    let mut idle = Connection::open(port);
     assert_eq!(idle.call("GET /", &[], b"").status, 200);
     let finished = runtime.spawn(server.shut_down(LONG, LONG));
     assert!(idle.closes());

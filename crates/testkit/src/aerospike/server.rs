@@ -66,7 +66,9 @@ impl Aerospike {
         for name in ["smd", "udf"] {
             std::fs::create_dir(folder.path().join(name)).unwrap();
         }
-        let (port, fabric, work) = (free_port(), free_port(), folder.path().display());
+        let port = free_port();
+        let fabric = free_port();
+        let work = folder.path().display();
         let peers = peers.iter().filter(|&&peer| peer != heartbeat);
         let seeds: String =
             peers.map(|peer| format!("mesh-seed-address-port 127.0.0.1 {peer}\n")).collect();

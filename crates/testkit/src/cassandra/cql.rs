@@ -33,7 +33,8 @@ pub(super) fn run(port: u16, statement: &str, values: &[&[u8]]) -> io::Result<Ve
 
 /// The head of the next frame, without its length, and its body.
 pub(super) fn read_frame(socket: &mut TcpStream) -> io::Result<([u8; 5], Vec<u8>)> {
-    let (mut head, mut length) = ([0; 5], [0; 4]);
+    let mut head = [0; 5];
+    let mut length = [0; 4];
     socket.read_exact(&mut head)?;
     socket.read_exact(&mut length)?;
     let mut body = vec![0; Reader(&length).number(4)];

@@ -22,7 +22,8 @@ pub(super) struct Jvm {
 
 impl Jvm {
     pub(super) fn start() -> Self {
-        let (port, certificates) = (free_port(), Certificates::generate());
+        let port = free_port();
+        let certificates = Certificates::generate();
         let folder = tempfile::tempdir().unwrap();
         let home = folder.path();
         configure(home, port, &certificates);

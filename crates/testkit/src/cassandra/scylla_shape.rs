@@ -27,8 +27,10 @@ pub struct ScyllaShape {
 impl ScyllaShape {
     /// Starts forwarding to `server_port`.
     pub fn start(server_port: u16) -> Self {
-        let (port, widened) = (free_port(), Arc::<AtomicUsize>::default());
-        let (listener, count) = (TcpListener::bind(loopback(port)).unwrap(), widened.clone());
+        let port = free_port();
+        let widened = Arc::<AtomicUsize>::default();
+        let listener = TcpListener::bind(loopback(port)).unwrap();
+        let count = widened.clone();
         std::thread::spawn(move || {
             for client in listener.incoming().flatten() {
                 let Ok(server) = TcpStream::connect(loopback(server_port)) else { continue };
@@ -51,7 +53,8 @@ impl ScyllaShape {
 }
 
 fn relay(from: &TcpStream, to: &TcpStream, widened: Arc<AtomicUsize>) {
-    let (mut from, mut to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
+    let mut from = from.try_clone().unwrap();
+    let mut to = to.try_clone().unwrap();
     let _ = to.set_nodelay(true);
     std::thread::spawn(move || {
         let mut pass_frame = || -> io::Result<()> {

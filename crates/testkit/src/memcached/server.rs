@@ -117,7 +117,8 @@ impl Memcached {
     fn send(&self, request: &[u8]) -> (String, impl BufRead + use<>) {
         let mut stream = self.place.connect().unwrap();
         stream.write_all(request).unwrap();
-        let (mut rest, mut line) = (BufReader::new(stream), String::new());
+        let mut rest = BufReader::new(stream);
+        let mut line = String::new();
         rest.read_line(&mut line).unwrap();
         (line.trim_end().to_owned(), rest)
     }

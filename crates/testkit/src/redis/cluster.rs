@@ -65,7 +65,9 @@ impl RedisCluster {
     /// Moves a slot between two of the `nodes`. `midway` runs twice while both serve it: before
     /// the keys have gone over, and after.
     pub fn move_slot(&self, slot: u16, from: usize, to: usize, mut midway: impl FnMut()) {
-        let (source, target, slot) = (&self.nodes[from], &self.nodes[to], &*slot.to_string());
+        let source = &self.nodes[from];
+        let target = &self.nodes[to];
+        let slot = &*slot.to_string();
         target.ok(&["CLUSTER", "SETSLOT", slot, "IMPORTING", &id(source)]);
         source.ok(&["CLUSTER", "SETSLOT", slot, "MIGRATING", &id(target)]);
         midway();

@@ -59,7 +59,9 @@ impl Security {
 
     /// A URL such as `redis<arrangement>://127.0.0.1:<port>,...<path>` that gets in.
     pub(super) fn url(&self, arrangement: &str, ports: &[u16], path: &str) -> String {
-        let (mut scheme, mut login, mut options) = ("redis", String::new(), Vec::new());
+        let mut scheme = "redis";
+        let mut login = String::new();
+        let mut options = Vec::new();
         if let Some(files) = &self.certificates {
             let option = |name: &str, file: &Path| format!("{name}={}", file.display());
             scheme = "rediss";

@@ -35,7 +35,8 @@ impl Redis {
     }
 
     pub(super) fn launch(program: &str, security: &Security, login: Login, config: &str) -> Self {
-        let (port, folder) = (free_port(), tempfile::tempdir().unwrap());
+        let port = free_port();
+        let folder = tempfile::tempdir().unwrap();
         let file = folder.path().join("redis.conf");
         let listening = security.config(port, login);
         std::fs::write(&file, format!("bind 127.0.0.1\n{listening}{config}\n")).unwrap();

@@ -93,7 +93,8 @@ fn check(server: &Server, port: u16, everybody: Role, routes: &[Route]) {
             };
             assert_eq!(reply.status, wanted, "{request} with {token:?}: {}", reply.text());
             let said = format!("{:?} {}", reply.headers, reply.text());
-            assert!(!said.contains(WRITE_TOKEN) && !said.contains(READ_TOKEN), "{request}: {said}");
+            assert!(!said.contains(WRITE_TOKEN), "{request}: {said}");
+            assert!(!said.contains(READ_TOKEN), "{request}: {said}");
             if !is_allowed {
                 assert!(!said.contains(&data(KEPT.0, KEPT.1)), "{request} with {token:?}");
                 assert_eq!(contents(server), before, "{request} with {token:?}");
@@ -112,7 +113,8 @@ fn check_messages(
 ) {
     for (request, needs) in requests {
         for (token, role) in CALLERS {
-            let (before, is_allowed) = (contents(server), role.max(everybody) >= *needs);
+            let before = contents(server);
+            let is_allowed = role.max(everybody) >= *needs;
             assert_eq!(is_served(token, request), is_allowed, "{request} with {token:?}");
             assert!(is_allowed || contents(server) == before, "{request} with {token:?}");
         }
@@ -214,7 +216,8 @@ fn buck_cache() {
         route("GET /metrics", Nobody, 404),
     ];
     let key = json!({"hashString": format!("{:064x}", KEPT.0)});
-    let (keys, name) = (json!({"ruleKeys": [key]}), json!({"manifestKey": "m"}));
+    let keys = json!({"ruleKeys": [key]});
+    let name = json!({"manifestKey": "m"});
     let manifest = json!({"manifest": {"key": "m", "values": ["AA=="]}});
     let thrift = [
         (json!({"type": 100, "fetchRequest": {"ruleKey": key}}), Reader),

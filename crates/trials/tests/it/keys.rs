@@ -56,12 +56,14 @@ fn assert_nothing_leaked(mut server: Server, metrics_port: u16) {
     let pages = [(metrics_port, "/metrics"), (server.admin_port, "/dashboard.json")];
     for (port, page) in pages {
         let page = call(port, &format!("GET {page}"), &[], b"");
-        assert!(page.status == 200 && !page.text().contains("mark"), "{}", page.text());
+        assert_eq!(page.status, 200, "{}", page.text());
+        assert!(!page.text().contains("mark"), "{}", page.text());
     }
     let folder = server.folder.path();
     for path in files_under(folder) {
         let inside = path.strip_prefix(folder.join("deep/down/store")).unwrap().to_str().unwrap();
-        assert!(!inside.contains("mark") && !inside.contains(".."), "{inside}");
+        assert!(!inside.contains("mark"), "{inside}");
+        assert!(!inside.contains(".."), "{inside}");
     }
     server.process.terminate();
     assert!(server.process.wait_for_exit().success());
@@ -70,7 +72,8 @@ fn assert_nothing_leaked(mut server: Server, metrics_port: u16) {
     // The lines for clients' settings, which two servers print at the start, are no part of the log.
     for line in log.lines().filter(|line| line.contains("mark") || line.starts_with('{')) {
         let event: Value = serde_json::from_str(line).unwrap();
-        assert!(event["time"].is_string() && event["level"] != "forged", "{line}");
+        assert!(event["time"].is_string(), "{line}");
+        assert!(event["level"] != "forged", "{line}");
     }
 }
 
@@ -130,9 +133,8 @@ fn buck_cache() {
     for (number, key) in KEYS.into_iter().enumerate() {
         let found = thrift(json!({"type": 109, "manifestFetchRequest": {"manifestKey": key}}));
         let manifest = &found["manifestFetchResponse"]["manifest"];
-        assert!(
-            manifest["key"] == key && manifest["values"].as_array().unwrap().len() == number + 1
-        );
+        assert_eq!(manifest["key"], key);
+        assert_eq!(manifest["values"].as_array().unwrap().len(), number + 1);
     }
     let admin_port = server.admin_port;
     assert_nothing_leaked(server, admin_port);

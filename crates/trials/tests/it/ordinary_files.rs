@@ -47,7 +47,8 @@ fn settings(kind: Kind) -> Vec<(&'static str, String)> {
 /// The token in `bytes` must be all that gets in.
 fn assert_guards(kind: Kind, flag: &str, name: &str, (way, bytes): (&str, Vec<u8>)) {
     println!("{kind:?}, {name}, {way}");
-    let (arguments, files) = (&[format!("--{flag}={name}")], &[(name, &bytes[..])]);
+    let arguments = &[format!("--{flag}={name}")];
+    let files = &[(name, &bytes[..])];
     let server = Launch { arguments, files, has_own_tokens: true, ..Launch::default() }.start(kind);
     let (request, body) = kind.store(1, "data");
     assert_eq!(call(server.port, &request, &[], &body).status, 401);
@@ -107,10 +108,9 @@ fn a_file_that_cannot_be_read_stops_the_start_with_its_cause() {
             let mut command = kind.command(folder.path(), "");
             let output = command.args(["--check-config", "--config", name]).output().unwrap();
             let said = String::from_utf8(output.stderr).unwrap();
-            assert!(
-                !output.status.success() && said.contains(cause) && said.contains(name),
-                "{said}"
-            );
+            assert!(!output.status.success(), "{said}");
+            assert!(said.contains(cause), "{said}");
+            assert!(said.contains(name), "{said}");
             assert_eq!(said.lines().count(), 1, "{said}");
         }
     }
@@ -131,11 +131,8 @@ fn check_bodies(
         match refused.iter().find(|(start, _)| way.starts_with(start)) {
             Some((_, cause)) => {
                 let reply = server.ask(request, &body);
-                assert!(
-                    reply.status == 400 && reply.text().contains(cause),
-                    "{way}: {}",
-                    reply.text()
-                );
+                assert_eq!(reply.status, 400, "{way}: {}", reply.text());
+                assert!(reply.text().contains(cause), "{way}: {}", reply.text());
             }
             None => {
                 let send = || assert!(server.ask(request, &body).status < 300, "{request}, {way}");

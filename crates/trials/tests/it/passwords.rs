@@ -83,7 +83,8 @@ fn assert_hides(shown: &str, input: &str) {
 #[test]
 fn no_error_and_no_debug_text_of_any_backend_shows_one() {
     let mut rng = Rng::with_seed(1);
-    let (mut accepted, mut refused) = (0, 0);
+    let mut accepted = 0;
+    let mut refused = 0;
     for _ in 0..50_000 {
         let password = password(&mut rng);
         let Some(url) = url(&mut rng, &password) else { continue };

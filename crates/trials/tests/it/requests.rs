@@ -113,7 +113,8 @@ impl Server {
     /// One of rninja's NNG requests, as the JSON of its MessagePack both ways.
     pub(crate) fn nng(&self, token: &str, request: &Value) -> Value {
         let body = rmp_serde::to_vec(&json!([1, [token, null], request])).unwrap();
-        let (mut stream, mut length) = (self.dial_nng().unwrap(), [0; 8]);
+        let mut stream = self.dial_nng().unwrap();
+        let mut length = [0; 8];
         let frame = [&(body.len() as u64 + 4).to_be_bytes()[..], b"\x80\0\0\x01", &body].concat();
         stream.write_all(&frame).and_then(|()| stream.read_exact(&mut length)).unwrap();
         let mut reply = vec![0; u64::from_be_bytes(length) as usize];

@@ -95,7 +95,9 @@ impl Launch<'_> {
         for (name, bytes) in self.files {
             std::fs::write(folder.path().join(name), bytes).unwrap();
         }
-        let (port, admin_port, nng_port) = (free_port(), free_port(), free_port());
+        let port = free_port();
+        let admin_port = free_port();
+        let nng_port = free_port();
         let store = folder.path().join("deep/down/store").display().to_string();
         let store = match (kind, self.backend) {
             (Kind::Prebid, None) => format!("--backend.url=disk://{store}"),

@@ -40,7 +40,8 @@ pub(super) struct Browser {
 
 impl Browser {
     pub(super) fn start() -> Self {
-        let (home, (ours, theirs)) = (tempfile::tempdir().unwrap(), UnixStream::pair().unwrap());
+        let home = tempfile::tempdir().unwrap();
+        let (ours, theirs) = UnixStream::pair().unwrap();
         ours.set_read_timeout(Some(Duration::from_secs(120))).unwrap();
         // Chromium wants the pipe as descriptors 3 and 4.
         let child = Command::new("/bin/sh")

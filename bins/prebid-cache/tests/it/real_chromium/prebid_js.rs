@@ -33,7 +33,8 @@ fn prebid_js() -> String {
 
 /// Serves the publisher's site until the tests end, and gives its port.
 fn publish() -> u16 {
-    let (listener, prebid_js) = (TcpListener::bind(loopback(0)).unwrap(), &*prebid_js().leak());
+    let listener = TcpListener::bind(loopback(0)).unwrap();
+    let prebid_js = &*prebid_js().leak();
     let port = listener.local_addr().unwrap().port();
     std::thread::spawn(move || {
         for stream in listener.incoming().flatten() {
@@ -82,7 +83,8 @@ fn round_trip(browser: &mut Browser, page: &str, cache: &Cache) -> Vec<String> {
     ]);
     let outcome = auction(browser, page, cache, &bids);
     let kept = outcome["kept"].as_array().unwrap();
-    assert!(kept.len() == 3 && outcome["complaint"].is_null(), "{outcome:#}");
+    assert_eq!(kept.len(), 3, "{outcome:#}");
+    assert!(outcome["complaint"].is_null(), "{outcome:#}");
     for (bid, title) in kept.iter().zip(["first", "second"]) {
         let seen = play(browser, bid["url"].as_str().unwrap(), true);
         assert_eq!(seen, json!({"status": 200, "text": vast(title), "root": "VAST"}));
@@ -105,13 +107,15 @@ fn bid_with_fractional_ttl() -> Value {
 fn assert_bid_is_lost(browser: &mut Browser, page: &str, cache: &Cache) {
     let outcome = auction(browser, page, cache, &json!([{"vastXml": vast("lost")}]));
     let complaint = outcome["complaint"].as_str().unwrap_or_default();
-    assert!(outcome["kept"] == json!([]) && complaint.contains("Failed to save"), "{outcome:#}");
+    assert_eq!(outcome["kept"], json!([]), "{outcome:#}");
+    assert!(complaint.contains("Failed to save"), "{outcome:#}");
 }
 
 #[test]
 #[ignore = "needs chromium and prebid.js"]
 fn a_go_set_up_caches_and_serves_bids_for_any_origin() {
-    let (mut browser, site) = (Browser::start(), publish());
+    let mut browser = Browser::start();
+    let site = publish();
     let cache = Cache::start("request_limits.allow_setting_keys: true");
     let page = format!("http://localhost:{site}/");
     round_trip(&mut browser, &page, &cache);
@@ -144,7 +148,9 @@ fn a_go_set_up_caches_and_serves_bids_for_any_origin() {
 #[test]
 #[ignore = "needs chromium, prebid.js and redis-server"]
 fn a_java_set_up_admits_the_pages_that_its_cors_rules_do() {
-    let (mut browser, site, redis) = (Browser::start(), publish(), Redis::start());
+    let mut browser = Browser::start();
+    let site = publish();
+    let redis = Redis::start();
     let start = |cors: &str| {
         let yaml = format!(
             "spring.redis: {{host: 127.0.0.1, port: {}, timeout: 30000}}\n\

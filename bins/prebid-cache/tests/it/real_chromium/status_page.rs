@@ -101,12 +101,10 @@ fn it_shows_a_load_and_then_its_totals() {
     assert!(usage["evictions"].as_u64() > Some(0), "{usage}");
     let evicted = format!("{} evicted before their time, 0 expired", usage["evictions"]);
     let full = wait_for(&mut browser, |shown| shown["Evictions a second"]["note"] == evicted);
-    let (size, mebibytes) =
-        (&full["Size"]["values"][0], usage["bytes"].as_f64().unwrap() / 1048576.0);
-    assert!(
-        (number(size) - mebibytes).abs() < 0.01 && size.as_str().unwrap().ends_with(" MiB"),
-        "{size}"
-    );
+    let size = &full["Size"]["values"][0];
+    let mebibytes = usage["bytes"].as_f64().unwrap() / 1048576.0;
+    assert!((number(size) - mebibytes).abs() < 0.01, "{size}");
+    assert!(size.as_str().unwrap().ends_with(" MiB"), "{size}");
 }
 
 #[test]

@@ -34,8 +34,8 @@ fn serve_unguarded(document: &'static str) -> String {
 #[test]
 #[ignore = "needs chromium"]
 fn stored_documents_run_no_script_and_have_no_origin() {
-    let (mut browser, cache) =
-        (Browser::start(), Cache::start("request_limits.allow_setting_keys: true"));
+    let mut browser = Browser::start();
+    let cache = Cache::start("request_limits.allow_setting_keys: true");
     let mut open = |url: &str| {
         browser.open(url);
         browser.evaluate("[window.ran === true, window.origin]")

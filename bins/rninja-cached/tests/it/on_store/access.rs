@@ -7,7 +7,8 @@ use crate::harness::{FULL, READ, key, refusal};
 use crate::nng::code;
 
 pub(crate) fn every_route_needs_a_token_and_some_a_full_one(store: &Store) {
-    let (cache, key) = (store.start(&[]), key(1));
+    let cache = store.start(&[]);
+    let key = key(1);
     assert_eq!(cache.put(&key, b"kept"), 201);
     let reads = ["/health", "/stats", "/stats/detailed", "/openapi.json", "/openapi.yaml"];
     let reads = reads.map(|path| format!("GET {path}"));
@@ -45,7 +46,8 @@ pub(crate) fn every_route_needs_a_token_and_some_a_full_one(store: &Store) {
 
 pub(crate) fn the_header_wins_over_the_query(store: &Store) {
     let cache = store.start(&[]);
-    let (good, escaped) = (format!("token={FULL}"), format!("x=1&token=%66{}", &FULL[1..]));
+    let good = format!("token={FULL}");
+    let escaped = format!("x=1&token=%66{}", &FULL[1..]);
     for (query, header, status) in [
         (&good[..], None, 200),
         (&escaped, None, 200),
@@ -61,8 +63,8 @@ pub(crate) fn the_header_wins_over_the_query(store: &Store) {
 }
 
 pub(crate) fn refusals_come_in_their_order(store: &Store) {
-    let (cache, taken) =
-        (store.start(&["--max-entry-size", "4"]), format!("PUT /cache/{}", key(1)));
+    let cache = store.start(&["--max-entry-size", "4"]);
+    let taken = format!("PUT /cache/{}", key(1));
     assert_eq!(cache.call(&taken, b"1").status, 201);
     for (token, request, want) in [
         ("wrong", "GET /nothing", "401 unauthorized"),

@@ -31,7 +31,8 @@ pub(crate) fn an_entry_is_stored_once_read_and_deleted(store: &Store) {
         }
         assert!(cache.get(&key).unwrap() == data);
         for method in ["GET", "HEAD"] {
-            let (reply, size) = (cache.call(&format!("{method} /cache/{key}"), b""), data.len());
+            let reply = cache.call(&format!("{method} /cache/{key}"), b"");
+            let size = data.len();
             let number = |name| reply.header(name).unwrap().parse::<u64>().unwrap();
             assert_eq!(["content-length", "x-cache-size"].map(number), [size as u64; 2]);
             assert!((before - 1..=now() + 1).contains(&number("x-cache-created")));
@@ -74,7 +75,9 @@ pub(crate) fn the_size_limit_is_inclusive_with_or_without_a_length(store: &Store
 }
 
 pub(crate) fn a_download_resumes(store: &Store) {
-    let (cache, key, data) = (store.start(&[]), key(1), data(1_500_000));
+    let cache = store.start(&[]);
+    let key = key(1);
+    let data = data(1_500_000);
     assert_eq!(cache.put(&key, &data), 201);
     let get = |headers: &[(&str, &str)]| {
         cache.call_with(&format!("GET /cache/{key}?token={FULL}"), headers, b"")
@@ -128,7 +131,8 @@ pub(crate) fn an_unfinished_upload_reserves_and_leaves_nothing(store: &Store) {
 }
 
 pub(crate) fn races_have_one_winner(store: &Store) {
-    let (cache, key) = (store.start(&[]), key(1));
+    let cache = store.start(&[]);
+    let key = key(1);
     let race = |run: &(dyn Fn(u8) -> u16 + Sync)| {
         std::thread::scope(|threads| {
             let racers: Vec<_> = (0..8).map(|n| threads.spawn(move || run(n))).collect();
@@ -145,7 +149,9 @@ pub(crate) fn races_have_one_winner(store: &Store) {
 }
 
 pub(crate) fn a_download_outlives_a_delete(store: &Store) {
-    let (cache, key, data) = (store.start(&[]), key(1), data(24 << 20));
+    let cache = store.start(&[]);
+    let key = key(1);
+    let data = data(24 << 20);
     assert_eq!(cache.put(&key, &data), 201);
     let mut download = Connection::open(cache.http_port);
     let request = format!("GET /api/v1/cache/{key}?token={FULL} HTTP/1.1\r\nHost: h\r\n\r\n");

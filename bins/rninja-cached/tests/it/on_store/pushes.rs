@@ -21,8 +21,10 @@ pub(crate) fn entries_are_replaced_and_found(store: &Store) {
 }
 
 pub(crate) fn chunks_may_repeat_and_come_in_any_order(store: &Store) {
-    let (cache, data) = (store.start(&[]), data(4000));
-    let (mut peers, hash) = ([cache.peer(), cache.peer()], hash(&data));
+    let cache = store.start(&[]);
+    let data = data(4000);
+    let mut peers = [cache.peer(), cache.peer()];
+    let hash = hash(&data);
     let chunks = [3000..4000, 0..1000, 0..1000, 2000..3000, 500..2000, 1000..2000];
     for (turn, chunk) in chunks.into_iter().enumerate() {
         let peer = &mut peers[turn % 2];
@@ -40,7 +42,8 @@ pub(crate) fn chunks_may_repeat_and_come_in_any_order(store: &Store) {
 
 pub(crate) fn a_bad_push_stores_nothing(store: &Store) {
     let cache = store.start(&["--max-entry-size", "4"]);
-    let (mut peer, hash) = (cache.peer(), hash(&[1, 2]));
+    let mut peer = cache.peer();
+    let hash = hash(&[1, 2]);
     assert_eq!(peer.ask(json!({ "PushBlob": [hash, [9], 0, 2] })), "Ok");
     for (request, want) in [
         (json!({ "PushBlob": [hash, [2], 1, 2] }), "InvalidRequest"),
@@ -63,8 +66,10 @@ pub(crate) fn a_bad_push_stores_nothing(store: &Store) {
 }
 
 pub(crate) fn rest_serves_what_nng_stored(store: &Store) {
-    let (cache, data) = (store.start(&[]), data(5000));
-    let (mut peer, hash) = (cache.peer(), hash(&data));
+    let cache = store.start(&[]);
+    let data = data(5000);
+    let mut peer = cache.peer();
+    let hash = hash(&data);
     let [single, twin, double, artifact] = [1, 2, 3, 4].map(key);
     peer.push_entry(&single, &[&hash]);
     peer.push_entry(&twin, &[&hash]);

@@ -19,7 +19,9 @@ fn the_defaults_are_those_of_go() {
     assert_eq!([config.namespace, config.set, config.bin], ["ads", "uuid", "value"]);
     assert_eq!((config.max_read_retries, config.max_write_retries), (2, 0));
     assert_eq!((config.max_connections, config.idle_timeout.as_secs()), (256, 55));
-    assert!(config.tls.is_none() && config.user.is_none() && !config.binary_as_blob);
+    assert!(config.tls.is_none());
+    assert!(config.user.is_none());
+    assert!(!config.binary_as_blob);
 }
 
 #[test]
@@ -33,7 +35,9 @@ fn a_url_sets_every_field() {
     assert!(!format!("{config:?}").contains("s3cret"));
     assert_eq!((&*config.user.unwrap(), config.password.unwrap().expose()), ("app", "s3cret"));
     assert_eq!([config.set, config.bin, config.tls_name.unwrap()], ["", "cache", "db"]);
-    assert!(config.tls.is_some() && config.binary_as_blob && config.use_services_alternate);
+    assert!(config.tls.is_some());
+    assert!(config.binary_as_blob);
+    assert!(config.use_services_alternate);
     let counts = (config.max_read_retries, config.max_write_retries, config.max_connections);
     assert_eq!(counts, (4, 1, 8));
     let times = [config.idle_timeout, config.connect_timeout, config.timeout];
@@ -56,7 +60,8 @@ fn each_mistake_is_named() {
         ("redis://a/ads", "scheme"),
     ] {
         let message = read(url).unwrap_err().to_string();
-        assert!(message.contains(part) && !message.contains("s3cret"), "{url}: {message}");
+        assert!(message.contains(part), "{url}: {message}");
+        assert!(!message.contains("s3cret"), "{url}: {message}");
     }
 }
 
@@ -69,6 +74,7 @@ async fn a_refusing_or_silent_server_is_named() {
         let error = AerospikeStore::connect(config).await.unwrap_err();
         let line = describe(&error);
         assert!(matches!(error, Error::Unavailable(_)), "{line}");
-        assert!(line.contains(&format!("127.0.0.1:{port}")) && line.contains(cause), "{line}");
+        assert!(line.contains(&format!("127.0.0.1:{port}")), "{line}");
+        assert!(line.contains(cause), "{line}");
     }
 }

@@ -18,7 +18,9 @@ async fn refusal(hosts: &str) -> String {
 async fn closed_ports_are_named_with_the_cause() {
     let [first, second] = [free_port(), free_port()].map(|port| loopback(port).to_string());
     let line = refusal(&format!("{first},{second}")).await;
-    assert!(line.contains(&first) && line.contains(&second) && line.contains("refused"), "{line}");
+    assert!(line.contains(&first), "{line}");
+    assert!(line.contains(&second), "{line}");
+    assert!(line.contains("refused"), "{line}");
 }
 
 #[tokio::test]

@@ -27,7 +27,9 @@ pub(crate) async fn fill(
 ) {
     let mut tasks = tokio::task::JoinSet::new();
     for task in 0..16 {
-        let (store, numbers, data) = (store.clone(), numbers.clone(), data.clone());
+        let store = store.clone();
+        let numbers = numbers.clone();
+        let data = data.clone();
         tasks.spawn(async move {
             for number in numbers.skip(task).step_by(16) {
                 let commit = Commit::new((0..keys).map(|alias| key(alias << 40 | number)));

@@ -67,9 +67,11 @@ impl Keys {
 
     /// Takes a key out of the chain at `head`, and tells whether it was there.
     pub(super) fn detach(&mut self, digest: Digest, head: &mut u32) -> bool {
-        let (mut before, mut link) = (NONE, *head);
+        let mut before = NONE;
+        let mut link = *head;
         while link != NONE && self.links[link].digest != digest {
-            (before, link) = (link, self.links[link].next);
+            before = link;
+            link = self.links[link].next;
         }
         if link == NONE {
             return false;

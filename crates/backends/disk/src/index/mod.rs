@@ -150,7 +150,9 @@ impl Index {
         mut displaced: impl FnMut(Found),
     ) -> Found {
         let Name { id, struck } = name;
-        let (older, newer, first_key) = (NONE, NONE, NONE);
+        let older = NONE;
+        let newer = NONE;
+        let first_key = NONE;
         let entry = Entry { summary, id, used, older, newer, first_key, struck, occupied: true };
         let slot = self.entries.insert(entry);
         self.link(slot);
@@ -176,13 +178,15 @@ impl Index {
         let mut order = Vec::with_capacity(self.artifact_count() as usize);
         order.extend((0..self.slots()).filter_map(|slot| Some((self.at(slot)?.used, slot))));
         order.sort_unstable();
-        (self.oldest, self.newest) = (NONE, NONE);
+        self.oldest = NONE;
+        self.newest = NONE;
         order.into_iter().for_each(|(_, slot)| self.link(slot));
     }
 
     fn link(&mut self, slot: u32) {
         let older = std::mem::replace(&mut self.newest, slot);
-        (self.entries[slot].older, self.entries[slot].newer) = (older, NONE);
+        self.entries[slot].older = older;
+        self.entries[slot].newer = NONE;
         *(if older == NONE { &mut self.oldest } else { &mut self.entries[older].newer }) = slot;
     }
 

@@ -16,7 +16,8 @@ async fn a_small_cap_holds_after_every_commit_and_is_mostly_data() {
     for (number, len) in [1; 300].into_iter().chain([63 * KIB; 40]).enumerate() {
         save(&store, &[number], &data(1, len)).await;
         let counted = usage(&store).await.bytes as usize;
-        assert!(site.allocated() <= counted && counted <= MIB, "{} {counted}", site.allocated());
+        assert!(site.allocated() <= counted, "{} {counted}", site.allocated());
+        assert!(counted <= MIB, "{} {counted}", site.allocated());
     }
     assert_eq!(present(&store, 340).await, Vec::from_iter(325..340));
     assert_eq!(usage(&store).await.evictions, 325);
@@ -39,7 +40,8 @@ async fn what_cannot_fit_evicts_nothing_and_the_largest_that_can_is_kept() {
         len -= KIB;
     }
     assert!(len > 980 * KIB, "{len}");
-    assert!(load(&store, 1).await == Some(data(2, len)) && site.allocated() <= MIB);
+    assert!(load(&store, 1).await == Some(data(2, len)));
+    assert!(site.allocated() <= MIB);
 }
 
 #[tokio::test]
@@ -55,7 +57,8 @@ async fn the_order_of_use_survives_a_restart_under_a_lower_cap() {
     let store = site.open_capped(MIB).await;
     assert!(site.allocated() <= MIB);
     let kept = present(&store, 3000).await;
-    assert!(kept.len() > 200 && kept == Vec::from_iter(3000 - kept.len()..3000), "{kept:?}");
+    assert!(kept.len() > 200, "{kept:?}");
+    assert_eq!(kept, Vec::from_iter(3000 - kept.len()..3000), "{kept:?}");
     let mut policy = GcPolicy::default();
     policy.target_bytes = Some(20);
     store.collect(policy).await.unwrap();
@@ -126,7 +129,8 @@ async fn broken_uploads_together_evict_no_more_than_the_largest_has_sent() {
     for number in 0..70 {
         save(&store, &[number], &data(1, 63 * KIB)).await;
     }
-    let (kept, before) = (present(&store, 70).await.len(), usage(&store).await.evictions);
+    let kept = present(&store, 70).await.len();
+    let before = usage(&store).await.evictions;
     for (sent, most_evicted) in [(511 * KIB, 0), (MIB, 17), (MIB, 17), (600 * KIB, 17)] {
         let mut broken = store.begin(Some(3 << 20)).await.unwrap();
         broken.write(data(2, sent)).await.unwrap();

@@ -33,7 +33,8 @@ async fn written_in(years_since_1970: u64) -> Site {
 async fn a_clock_that_went_back_loses_nothing_and_the_later_write_still_wins() {
     let site = written_in(55).await;
     let old = image(site.dir.path());
-    let (store, mut policy) = (open_in(&site, 0).await, GcPolicy::default());
+    let store = open_in(&site, 0).await;
+    let mut policy = GcPolicy::default();
     policy.max_age = Some(Duration::from_secs(1));
     store.collect(policy).await.unwrap();
     assert_eq!(present(&store, 2).await, [0, 1]);

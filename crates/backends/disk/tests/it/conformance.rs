@@ -27,7 +27,8 @@ async fn keeps_values_with_fsync_on_the_real_clock() {
 #[tokio::test(flavor = "multi_thread", worker_threads = 4)]
 async fn keeps_artifacts_also_when_full_or_damaged() {
     let site = Site::new();
-    let (store, dir) = (site.open_capped(66 * MIB).await, site.dir.path().to_owned());
+    let store = site.open_capped(66 * MIB).await;
+    let dir = site.dir.path().to_owned();
     let damage = move |Damage { marker, harm, .. }| {
         harm_marked(&dir, &marker, |bytes, place| harm.apply(bytes, place));
         std::future::ready(())

@@ -11,7 +11,8 @@ async fn a_replacement_that_was_cut_short_is_finished() {
         let site = Site::new();
         save(&site.open().await, &["a", "b"], &data(1, 100)).await;
         let old = site.files().remove(0);
-        let (bytes, index) = (std::fs::read(&old).unwrap(), std::fs::read(site.index()).unwrap());
+        let bytes = std::fs::read(&old).unwrap();
+        let index = std::fs::read(site.index()).unwrap();
         save(&site.open().await, &["a"], &data(2, 100)).await;
         let amended = format!("{}-0001", old.display());
         std::fs::write(&amended, bytes).unwrap();

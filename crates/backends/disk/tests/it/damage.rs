@@ -9,7 +9,8 @@ use crate::site::{Site, data, key, load, over, present, save, usage};
 async fn a_file_that_is_flipped_or_cut_anywhere_is_a_miss_until_stored_again() {
     let site = Site::new();
     let mut store = site.open().await;
-    let (value, commit) = (data(1, 20), Commit::new([key("k")]).with_metadata("meta"));
+    let value = data(1, 20);
+    let commit = Commit::new([key("k")]).with_metadata("meta");
     store.store_bytes(value.clone(), commit.clone()).await.unwrap();
     let len = site.files()[0].metadata().unwrap().len() as usize;
     for (place, cut) in (0..len).flat_map(|place| [(place, false), (place, true)]) {
@@ -89,7 +90,8 @@ async fn an_index_that_is_damaged_in_its_middle_loses_nothing() {
 async fn a_small_artifact_is_kept_in_memory_from_its_second_read_until_its_key_changes() {
     for (reads, memory_bytes, is_kept) in [(1, 1 << 20, false), (2, 1 << 20, true), (2, 0, false)] {
         let site = Site::new();
-        let (mut config, old) = (site.config(None), data(1, 1000));
+        let mut config = site.config(None);
+        let old = data(1, 1000);
         config.memory_bytes = memory_bytes;
         let store = writeonce_disk::DiskStore::connect(config).await.unwrap();
         save(&store, &["k"], &old).await;

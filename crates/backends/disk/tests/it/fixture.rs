@@ -60,7 +60,8 @@ async fn version_1_is_read_whole_with_and_without_its_index() {
 #[tokio::test]
 async fn the_index_of_version_1_gives_the_order_of_use() {
     let site = Site::holding(files());
-    let (store, mut policy) = (open(&site, WRITTEN).await, GcPolicy::default());
+    let store = open(&site, WRITTEN).await;
+    let mut policy = GcPolicy::default();
     policy.target_bytes = Some(6);
     store.collect(policy).await.unwrap();
     assert_eq!(store.tally().await.unwrap().of(7), Count { keys: 2, bytes: 6 });

@@ -95,7 +95,8 @@ impl History {
                 self.model.retain(|_, kept| kept.expires > self.now);
             }
             28 => {
-                let (mut policy, before) = (GcPolicy::default(), self.model.len());
+                let mut policy = GcPolicy::default();
+                let before = self.model.len();
                 policy.max_age = Some(Duration::from_secs(name));
                 self.model.retain(|_, kept| self.now - kept.created < name);
                 let removed = store.collect(policy).await.unwrap().total().keys;
@@ -119,7 +120,8 @@ impl History {
 #[tokio::test]
 async fn histories_agree_with_the_model() {
     for seed in 0..6 {
-        let (site, rng) = (Site::new(), Rng::with_seed(seed));
+        let site = Site::new();
+        let rng = Rng::with_seed(seed);
         let mut store = site.open().await;
         let mut history =
             History { site, rng, model: BTreeMap::new(), now: 0, old_indexes: vec![] };

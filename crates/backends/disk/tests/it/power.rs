@@ -22,12 +22,14 @@ struct Past {
 }
 
 async fn live(rng: &mut Rng) -> Past {
-    let (site, mut past) = (Site::new(), Past::default());
+    let site = Site::new();
+    let mut past = Past::default();
     for step in 0..16 {
         let store = site.open().await;
         let names = [(); 3].map(|()| rng.u8(..KEYS));
         let len = [100, 9 * KIB, 9 * KIB, 300 * KIB][rng.usize(..4)];
-        let (metadata, value) = (data(step + 100, 20), data(step, len));
+        let metadata = data(step + 100, 20);
+        let value = data(step, len);
         store
             .store_bytes(value.clone(), over(&names).with_metadata(metadata.clone()))
             .await
@@ -63,7 +65,8 @@ fn tear(rng: &mut Rng, past: &Past, mut bytes: Vec<u8>) -> Vec<u8> {
 async fn a_key_gives_what_was_once_stored_under_it_or_becomes_a_miss() {
     let mut rng = Rng::with_seed(1);
     let past = live(&mut rng).await;
-    let (mut hits, mut misses) = (0, 0);
+    let mut hits = 0;
+    let mut misses = 0;
     for round in 0..60 {
         let site = Site::holding(past.files.iter().filter_map(|(path, versions)| {
             let bytes = rng.choice(versions).unwrap().clone();
@@ -89,5 +92,6 @@ async fn a_key_gives_what_was_once_stored_under_it_or_becomes_a_miss() {
         store.clear().await.unwrap();
         assert_eq!(site.files(), [] as [PathBuf; 0], "round {round}");
     }
-    assert!(hits > 30 && misses > 30, "{hits} hits, {misses} misses");
+    assert!(hits > 30, "{hits} hits, {misses} misses");
+    assert!(misses > 30, "{hits} hits, {misses} misses");
 }

@@ -16,10 +16,12 @@ async fn racing_writers_and_readers_leave_the_count_exact() {
     let store = site.open_capped(256 * KIB).await;
     let mut tasks = tokio::task::JoinSet::new();
     for seed in 0..8 {
-        let (store, mut rng) = (store.clone(), fastrand::Rng::with_seed(seed));
+        let store = store.clone();
+        let mut rng = fastrand::Rng::with_seed(seed);
         tasks.spawn(async move {
             for _ in 0..300 {
-                let (names, len) = ([rng.u8(..40), rng.u8(..40)], rng.usize(..20 * KIB));
+                let names = [rng.u8(..40), rng.u8(..40)];
+                let len = rng.usize(..20 * KIB);
                 save(&store, &names, &data(len as u64, len)).await;
                 if let Some(read) = load(&store, rng.u8(..40)).await {
                     assert!(read == data(read.len() as u64, read.len()));
@@ -29,8 +31,10 @@ async fn racing_writers_and_readers_leave_the_count_exact() {
         });
     }
     tasks.join_all().await;
-    let (before, counted) = (present(&store, 40).await, usage(&store).await);
-    assert!(counted.evictions > 0 && site.allocated() <= 256 * KIB);
+    let before = present(&store, 40).await;
+    let counted = usage(&store).await;
+    assert!(counted.evictions > 0);
+    assert!(site.allocated() <= 256 * KIB);
     drop(store);
     std::fs::remove_file(site.index()).unwrap();
     let store = site.open_capped(256 * KIB).await;
@@ -41,7 +45,8 @@ async fn racing_writers_and_readers_leave_the_count_exact() {
 #[tokio::test(flavor = "multi_thread", worker_threads = 4)]
 async fn dropped_calls_that_race_with_collections_leave_nothing_behind() {
     async fn call(store: &DiskStore, mut rng: fastrand::Rng) {
-        let (names, len) = ([rng.u8(..8), rng.u8(..8)], rng.usize(..1200 * KIB));
+        let names = [rng.u8(..8), rng.u8(..8)];
+        let len = rng.usize(..1200 * KIB);
         match rng.u8(..10) {
             0..5 => {
                 let result = store.store_bytes(data(len as u64, len), over(&names)).await;
@@ -63,7 +68,8 @@ async fn dropped_calls_that_race_with_collections_leave_nothing_behind() {
     let store = site.open_capped(8 * MIB).await;
     let mut tasks = tokio::task::JoinSet::new();
     for seed in 0..6 {
-        let (store, mut rng) = (store.clone(), fastrand::Rng::with_seed(seed));
+        let store = store.clone();
+        let mut rng = fastrand::Rng::with_seed(seed);
         tasks.spawn(async move {
             for _ in 0..80 {
                 let mut waits = if rng.u8(..3) == 0 { rng.u32(..2) } else { u32::MAX };

@@ -83,7 +83,8 @@ async fn a_disk_without_inodes_is_full_until_something_expires() {
     let Some(Mount(site)) = &Mount::in_child("nr_inodes=50") else { return };
     let store = site.open_capped(16 * MIB).await;
     let end = fill(&store, 0, Ttl::from_secs(5).unwrap()).await;
-    assert!(end > 40 && present(&store, 50).await == Vec::from_iter(0..end), "{end}");
+    assert!(end > 40, "{end}");
+    assert_eq!(present(&store, 50).await, Vec::from_iter(0..end), "{end}");
     site.clock.advance(Duration::from_secs(5));
     eventually("the expired files are gone", || site.files().is_empty());
     assert_eq!(fill(&store, 0, Ttl::FOREVER).await, end);
@@ -93,7 +94,8 @@ async fn a_disk_without_inodes_is_full_until_something_expires() {
 #[ignore = "needs to mount: scripts/test tmpfs"]
 async fn a_cap_of_the_size_of_the_disk_never_lets_it_fill() {
     let Some(Mount(site)) = &Mount::in_child("size=2m") else { return };
-    let (store, mut rng) = (site.open_capped(2 * MIB).await, fastrand::Rng::with_seed(1));
+    let store = site.open_capped(2 * MIB).await;
+    let mut rng = fastrand::Rng::with_seed(1);
     for number in 0..700 {
         let len = if number > 600 && rng.u8(..10) == 0 { rng.usize(..1800 * KIB) } else { 10 };
         save(&store, &[number], &data(1, len)).await;
@@ -106,7 +108,8 @@ async fn a_cap_of_the_size_of_the_disk_never_lets_it_fill() {
 #[ignore = "needs to mount: scripts/test tmpfs"]
 async fn a_read_only_directory_is_refused_untouched() {
     let Some(mount) = Mount::in_child("size=2m") else { return };
-    let (site, dir) = (&mount.0, mount.0.dir.path());
+    let site = &mount.0;
+    let dir = mount.0.dir.path();
     for _empty_and_then_a_store in 0..2 {
         mount.turn("ro");
         assert!(refusal(dir).await.contains("Read-only file system"));
@@ -136,7 +139,8 @@ async fn a_store_that_turns_read_only_serves_reads_says_so_and_recovers() {
         assert!(describe(&error).contains("Read-only file system"), "{error:?}");
     }
     let Some(mount) = Mount::in_child("size=8m") else { return };
-    let (site, value) = (&mount.0, data(1, 300 * KIB));
+    let site = &mount.0;
+    let value = data(1, 300 * KIB);
     let store = site.open_capped(8 * MIB).await;
     save(&store, &[0, 1], &value).await;
     let before = usage(&store).await.bytes;
@@ -154,7 +158,8 @@ async fn a_store_that_turns_read_only_serves_reads_says_so_and_recovers() {
     assert_read_only(store.clear().await);
     assert_read_only(store.ready().await);
     assert_eq!(present(&store, 3).await, [0, 1]);
-    assert!(load(&store, 1).await.unwrap() == value && image(site.dir.path()) == files);
+    assert_eq!(load(&store, 1).await.unwrap(), value);
+    assert_eq!(image(site.dir.path()), files);
 
     mount.turn("rw");
     store.ready().await.unwrap();
@@ -166,5 +171,6 @@ async fn a_store_that_turns_read_only_serves_reads_says_so_and_recovers() {
     assert_read_only(store.close().await);
     mount.turn("rw");
     let store = site.open().await;
-    assert!(load(&store, 0).await == Some(value) && load(&store, 1).await == Some(data(4, 10)));
+    assert_eq!(load(&store, 0).await, Some(value));
+    assert!(load(&store, 1).await == Some(data(4, 10)));
 }

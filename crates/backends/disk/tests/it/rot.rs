@@ -23,7 +23,8 @@ struct Kept {
 
 impl Kept {
     async fn store(site: &Site, store: &DiskStore, number: usize, seed: u64) -> Self {
-        let (names, len) = (["a", "b", "removed"].map(|it| format!("{it}{number}")), LENS[number]);
+        let names = ["a", "b", "removed"].map(|it| format!("{it}{number}"));
+        let len = LENS[number];
         let before = site.files();
         let commit = over(&names).with_metadata(data(!seed, 30));
         store.store_bytes(data(seed, len), commit).await.unwrap();
@@ -56,7 +57,8 @@ fn harm(path: &Path, rng: &mut Rng) {
     let mut bytes = std::fs::read(path).unwrap();
     // Keys, stamps and the footer are a small share of a large file.
     let from = if rng.bool() { bytes.len().saturating_sub(160) } else { 0 };
-    let (place, len) = (rng.usize(from..bytes.len()), bytes.len());
+    let place = rng.usize(from..bytes.len());
+    let len = bytes.len();
     match rng.u8(..8) {
         0..4 => bytes[place] ^= 1 << rng.u8(..8),
         4 | 5 => bytes.truncate(place),
@@ -74,13 +76,17 @@ async fn open(site: &Site) -> DiskStore {
 
 #[tokio::test]
 async fn stress_stores_damage_costs_only_the_damaged_artifact() {
-    let (site, mut kept) = (Site::new(), Vec::new());
+    let site = Site::new();
+    let mut kept = Vec::new();
     let mut store = open(&site).await;
     for number in 0..LENS.len() {
         kept.push(Kept::store(&site, &store, number, 0).await);
     }
     let whole = usage(&store).await;
-    let (rounds, mut files, mut indexes, mut misses) = (stress::pick(40, 1000), 0, 0, 0);
+    let rounds = stress::pick(40, 1000);
+    let mut files = 0;
+    let mut indexes = 0;
+    let mut misses = 0;
     for seed in 1..=rounds {
         let mut rng = Rng::with_seed(seed);
         let harmed = LENS.map(|_| rng.u8(..3) == 0);

@@ -17,7 +17,8 @@ async fn more_transfers_than_descriptors_all_finish() {
     }
     let site = Site::new();
     let store = site.open().await;
-    let (mut uploads, mut downloads) = (Vec::new(), Vec::new());
+    let mut uploads = Vec::new();
+    let mut downloads = Vec::new();
     for number in 0..80 {
         save(&store, &[number, number + 100], &data(number, 65 * KIB)).await;
         for _ in 0..2 {

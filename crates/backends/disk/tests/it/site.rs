@@ -164,6 +164,7 @@ pub(crate) fn in_child(launcher: &str) -> bool {
         return true;
     }
     let mut process = Process::spawn(child(launcher, ""));
-    assert!(process.wait_for_exit().success() && process.log().contains("1 passed"));
+    assert!(process.wait_for_exit().success());
+    assert!(process.log().contains("1 passed"));
     false
 }

@@ -18,7 +18,8 @@ pub(crate) async fn refusal(dir: &Path) -> String {
     let Err(Error::Config(message)) = DiskStore::connect(DiskConfig::new(dir)).await else {
         panic!("it was not refused");
     };
-    assert!(look().eq(before) && image(dir) == contents, "it was touched");
+    assert!(look().eq(before), "it was touched");
+    assert_eq!(image(dir), contents, "it was touched");
     assert!(message.contains(dir.to_str().unwrap()), "{message}");
     message
 }
@@ -63,7 +64,8 @@ async fn a_second_process_is_refused() {
     let site = Site::new();
     let store = site.open().await;
     let mut second = Process::spawn(child("exec", site.dir.path().to_str().unwrap()));
-    assert!(second.wait_for_exit().success() && second.log().contains("in use by another process"));
+    assert!(second.wait_for_exit().success());
+    assert!(second.log().contains("in use by another process"));
     store.close().await.unwrap();
     let _successor = site.open().await;
     assert!(matches!(store.remove(&key("k")).await, Err(Error::Unavailable(_))));
@@ -93,7 +95,8 @@ async fn closing_reaches_the_store_through_wrappers() {
     let values: Arc<dyn writeonce_core::Store> = Arc::new(store.clone());
     let wrapped = Chunked::new(Timeout::new(Prefixed::new(values, "p:"), Duration::ZERO));
     wrapped.close().await.unwrap();
-    assert!(site.index().exists() && store.ready().await.is_err());
+    assert!(site.index().exists());
+    assert!(store.ready().await.is_err());
 }
 
 #[tokio::test]

@@ -38,7 +38,8 @@ async fn an_unfinished_upload_stops_no_removal_and_no_collection() {
     let taken = usage(&store).await.bytes;
     std::fs::remove_dir(jammed).unwrap();
     store.clear().await.unwrap();
-    assert!(taken > 512 << 10 && usage(&store).await.bytes < 512 << 10);
+    assert!(taken > 512 << 10);
+    assert!(usage(&store).await.bytes < 512 << 10);
 }
 
 #[tokio::test]
@@ -79,5 +80,6 @@ async fn the_oldest_artifact_keeps_no_other_from_eviction() {
     save(&store, &["oldest"], &data(1, 100)).await;
     jam(&site);
     fill(&store, 100).await;
-    assert!(usage(&store).await.evictions > 60 && site.allocated() <= 128 * KIB);
+    assert!(usage(&store).await.evictions > 60);
+    assert!(site.allocated() <= 128 * KIB);
 }

@@ -52,7 +52,8 @@ pub(super) fn sure_to_fit(max_form_bytes: usize, key_bytes: usize) -> usize {
 }
 
 pub(super) fn check_size(entry: &Entry, max_form_bytes: usize) -> Result<()> {
-    let (key, value) = (entry.key.as_bytes(), &entry.value[..]);
+    let key = entry.key.as_bytes();
+    let value = &entry.value[..];
     let limit = sure_to_fit(max_form_bytes, key.len().max(250));
     let escaped = |text| byte_serialize(text).map(str::len).sum::<usize>();
     let fits = value.len() <= limit
@@ -127,7 +128,8 @@ mod tests {
     #[test]
     fn only_a_clean_reply_is_a_miss_a_duplicate_or_a_success() {
         let entry = entry("k", "v");
-        let (get, put) = (Command::Get(&entry.key), Command::Put(&entry, WriteMode::Create));
+        let get = Command::Get(&entry.key);
+        let put = Command::Put(&entry, WriteMode::Create);
         for body in [
             "",
             "{}",
@@ -139,7 +141,8 @@ mod tests {
             r#"{"successStatus":0,"error":null,"response":5}"#,
             r#"{"successStatus":0,"error":null,"response":"cut sho"#,
         ] {
-            assert!(answer(body, get).is_err() && answer(body, put).is_err(), "{body}");
+            assert!(answer(body, get).is_err(), "{body}");
+            assert!(answer(body, put).is_err(), "{body}");
         }
         let null = r#"{"successStatus":0,"error":null,"response":null}"#;
         assert_eq!(answer(null, get), Ok(Answer::Value(None)));
@@ -156,7 +159,8 @@ mod tests {
         };
         for words in ["private is wrong", "Bad [val=private]", "private: Cache does not exist"] {
             let failure = refusal(words, Command::Put(&entry, WriteMode::Create));
-            assert!(failure.kind == Kind::Other && !failure.cause.contains("private"), "{words}");
+            assert_eq!(failure.kind, Kind::Other, "{words}");
+            assert!(!failure.cause.contains("private"), "{words}");
         }
         for words in ["Failed to read [val=private]", "Failed to read: private"] {
             assert_eq!(refusal(words, Command::Get(&entry.key)).cause, "Failed to read");

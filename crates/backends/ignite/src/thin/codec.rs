@@ -103,7 +103,8 @@ pub(super) fn probe() -> Vec<u8> {
 /// A node takes connections before it has a layout. It then denies that caches exist, and a
 /// request to create one makes its start fail.
 pub(crate) fn check_probe(mut reply: Bytes) -> Result<(), Failure> {
-    let (_id, flags) = (reply.try_get_u64_le(), reply.try_get_u16_le().map_err(|_| foreign())?);
+    let _id = reply.try_get_u64_le();
+    let flags = reply.try_get_u16_le().map_err(|_| foreign())?;
     if flags & REPLY_HAS_TOPOLOGY != 0 && reply.try_get_i64_le().map_err(|_| foreign())? < 1 {
         let cause = "the node is starting, or the cluster is inactive";
         return Err(Failure::new(Kind::Unavailable, cause));
@@ -234,7 +235,8 @@ mod tests {
     #[test]
     fn only_a_whole_reply_is_a_miss_a_duplicate_or_a_success() {
         let entry = entry();
-        let (get, create) = (Command::Get(&entry.key), Command::Put(&entry, WriteMode::Create));
+        let get = Command::Get(&entry.key);
+        let create = Command::Put(&entry, WriteMode::Create);
         for (command, body, want) in [
             (get, &b"\x65"[..], Answer::Value(None)),
             (get, b"\x09\0\0\0\0", Answer::Value(Some("".into()))),

@@ -36,7 +36,8 @@ impl Wire {
 /// The settings for `url`, with time to answer on a busy machine.
 pub(crate) fn config(url: &str) -> IgniteConfig {
     let mut config = IgniteConfig::from_url(url.parse().unwrap()).unwrap();
-    (config.connect_timeout, config.timeout) = (Duration::from_secs(30), Duration::from_secs(60));
+    config.connect_timeout = Duration::from_secs(30);
+    config.timeout = Duration::from_secs(60);
     config
 }
 
@@ -70,7 +71,8 @@ impl Client {
         let error = Self::connect(config).err().expect("it connected");
         assert!(!format!("{error:?}").contains("hunter"), "{error:?}");
         let message = describe(&error);
-        assert!(message.contains("Ignite at 127.0.0.1:") && message.contains(cause), "{message}");
+        assert!(message.contains("Ignite at 127.0.0.1:"), "{message}");
+        assert!(message.contains(cause), "{message}");
     }
 
     pub(crate) fn get(&self, name: &str) -> Result<Option<Bytes>> {

@@ -9,7 +9,9 @@ fn read(url: &str) -> Result<IgniteConfig, String> {
 fn reads_a_rest_url() {
     let config = read("ignite://h/ads").unwrap();
     assert_eq!(config.transport, Transport::Rest(Address::new("h", 8080)));
-    assert!(config.cache == "ads" && config.tls.is_none() && !config.create_on_start);
+    assert_eq!(config.cache, "ads");
+    assert!(config.tls.is_none());
+    assert!(!config.create_on_start);
 
     let config = read(
         "ignites://app:hunter2@[::1]:8443/a%20b?create_on_start&max_connections=3&timeout=4s\
@@ -20,7 +22,8 @@ fn reads_a_rest_url() {
     assert_eq!(config.transport, Transport::Rest(Address::new("::1", 8443)));
     assert_eq!((&*config.cache, config.max_connections), ("a b", 3));
     assert_eq!((config.timeout.as_secs(), config.connect_timeout.as_secs()), (4, 5));
-    assert!(config.create_on_start && config.max_form_bytes == 1 << 20);
+    assert!(config.create_on_start);
+    assert!(config.max_form_bytes == 1 << 20);
     assert!(!config.tls.unwrap().insecure_skip_verify);
     let headers: Vec<_> = config.headers.iter().map(|(n, v)| (&**n, v.expose())).collect();
     assert_eq!(headers, [("X-Signature", "1:hunter2"), ("X-B", "c")]);
@@ -31,7 +34,9 @@ fn reads_a_thin_client_url() {
     let config = read("ignite+thin://a:10801,b/ads").unwrap();
     let nodes = vec![Address::new("a", 10801), Address::new("b", 10800)];
     assert_eq!(config.transport, Transport::Thin(nodes));
-    assert!(config.cache == "ads" && config.tls.is_none() && config.user.is_none());
+    assert_eq!(config.cache, "ads");
+    assert!(config.tls.is_none());
+    assert!(config.user.is_none());
 
     let config = read("ignites+thin://app:hunter2@a/ads").unwrap();
     assert!(!config.tls.unwrap().insecure_skip_verify);
@@ -57,6 +62,7 @@ fn each_mistake_is_named_without_a_secret() {
         ("ignite://h/ads?create", "unknown option"),
     ] {
         let message = read(url).unwrap_err();
-        assert!(message.contains(want) && !message.contains("hunter2"), "{url}: {message}");
+        assert!(message.contains(want), "{url}: {message}");
+        assert!(!message.contains("hunter2"), "{url}: {message}");
     }
 }

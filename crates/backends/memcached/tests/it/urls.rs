@@ -56,6 +56,7 @@ fn each_mistake_is_named() {
         ("memcached://a?timeout=0s", "timeout"),
     ] {
         let message = read(url).unwrap_err();
-        assert!(message.contains(want) && !message.contains("hunter"), "{url}: {message}");
+        assert!(message.contains(want), "{url}: {message}");
+        assert!(!message.contains("hunter"), "{url}: {message}");
     }
 }

@@ -13,7 +13,8 @@ use crate::client::{Client, config, entry, names, url};
 fn answering(reply: &str, test: impl FnOnce(u16)) {
     const MAX_CONNECTIONS: usize = 16;
     fn serve(mut client: &TcpStream, reply: &str) -> std::io::Result<u64> {
-        let (mut requests, mut line) = (BufReader::new(client), String::new());
+        let mut requests = BufReader::new(client);
+        let mut line = String::new();
         while requests.read_line(&mut line)? > 0 && std::mem::take(&mut line) == "version\r\n" {
             client.write_all(b"VERSION 1\r\n")?;
         }
@@ -23,7 +24,8 @@ fn answering(reply: &str, test: impl FnOnce(u16)) {
         std::io::copy(&mut requests, &mut std::io::sink())
     }
 
-    let (listener, reply) = (TcpListener::bind(loopback(0)).unwrap(), reply.to_owned());
+    let listener = TcpListener::bind(loopback(0)).unwrap();
+    let reply = reply.to_owned();
     let port = listener.local_addr().unwrap().port();
     std::thread::spawn(move || {
         for client in listener.incoming().flatten().take(MAX_CONNECTIONS) {
@@ -81,7 +83,8 @@ fn a_value_must_be_whole_and_of_the_key_asked_for() {
     ] {
         answering(reply, |port| {
             let message = describe(&fresh(port).get("k").unwrap_err());
-            assert!(message.contains(cause) && !message.contains("secret"), "{reply:?}: {message}");
+            assert!(message.contains(cause), "{reply:?}: {message}");
+            assert!(!message.contains("secret"), "{reply:?}: {message}");
         });
     }
 }

@@ -15,7 +15,8 @@ mod model;
 const CHARGE: u64 = 1024 + 80;
 
 fn store_of(max_bytes: u64) -> (MemoryStore, ManualClock) {
-    let (mut config, clock) = (MemoryConfig::default(), ManualClock::default());
+    let mut config = MemoryConfig::default();
+    let clock = ManualClock::default();
     config.max_bytes = max_bytes;
     config.clock = Arc::new(clock.clone());
     (MemoryStore::new(config), clock)

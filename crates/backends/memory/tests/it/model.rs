@@ -15,7 +15,8 @@ async fn random_histories_match_the_model() {
         let mut rng = fastrand::Rng::with_seed(seed);
         let (store, clock) = store_of(ROOM as u64 * CHARGE);
         // The live keys and their deadlines, oldest first.
-        let (mut model, mut now) = (Vec::<(u64, u64)>::new(), 0);
+        let mut model = Vec::<(u64, u64)>::new();
+        let mut now = 0;
         for step in 0..1000 {
             let number = rng.u64(..KEYS);
             let position = model.iter().position(|&(held, _)| held == number);

@@ -36,8 +36,10 @@ fn serve(mut stream: TcpStream, delay: Duration, counts: &Counts) {
 }
 
 fn service(delay: Duration) -> (u16, Arc<Counts>) {
-    let (port, counts) = (free_port(), Arc::<Counts>::default());
-    let (listener, shared) = (TcpListener::bind(loopback(port)).unwrap(), counts.clone());
+    let port = free_port();
+    let counts = Arc::<Counts>::default();
+    let listener = TcpListener::bind(loopback(port)).unwrap();
+    let shared = counts.clone();
     std::thread::spawn(move || {
         for stream in listener.incoming().flatten().take(4 * IDLE) {
             let counts = shared.clone();

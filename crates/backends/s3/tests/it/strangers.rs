@@ -20,7 +20,8 @@ async fn refusal_of(
         for mut stream in listener.incoming().flatten().take(20) {
             let (head, body) = read_request(&stream).unwrap();
             let (status, body) = answer(&head.to_lowercase(), body);
-            let (length, tag) = (body.len(), crc32fast::hash(&body));
+            let length = body.len();
+            let tag = crc32fast::hash(&body);
             let head = format!(
                 "HTTP/1.1 {status} X\r\nContent-Length: {length}\r\nETag: \"{tag}\"\r\n\
                  Last-Modified: Thu, 01 Jan 2026 00:00:00 GMT\r\nConnection: close\r\n\r\n"
@@ -63,8 +64,6 @@ async fn a_port_with_no_server_is_named() {
     let port = free_port();
     let config = S3Config::from_url(url_of(port).parse().unwrap()).unwrap();
     let message = describe(&S3Store::connect(config).await.unwrap_err());
-    assert!(
-        message.contains(&format!("127.0.0.1:{port}")) && message.contains("refused"),
-        "{message}"
-    );
+    assert!(message.contains(&format!("127.0.0.1:{port}")), "{message}");
+    assert!(message.contains("refused"), "{message}");
 }

@@ -5,7 +5,8 @@ use std::net::TcpStream;
 
 /// A request's head and its body. `None` if the client left first.
 pub(crate) fn read_request(stream: &TcpStream) -> Option<(String, Vec<u8>)> {
-    let (mut reader, mut head) = (BufReader::new(stream), String::new());
+    let mut reader = BufReader::new(stream);
+    let mut head = String::new();
     while reader.read_line(&mut head).ok()? > 2 {}
     let length = head.lines().find_map(|line| line.strip_prefix("content-length: "));
     let mut body = vec![0; length.map_or(0, |length| length.parse().unwrap())];

@@ -40,7 +40,8 @@ impl LogWriter {
         let mut state = self.state.lock();
         loop {
             self.changed.wait_while(&mut state, |state| state.queue.is_empty());
-            let (lines, count) = (std::mem::take(&mut state.queue), state.lines_queued);
+            let lines = std::mem::take(&mut state.queue);
+            let count = state.lines_queued;
             // A closed output is no reason not to serve.
             let _ = MutexGuard::unlocked(&mut state, || output.write_all(&lines));
             state.lines_written = count;
@@ -92,12 +93,16 @@ mod tests {
     #[test]
     fn an_unread_output_costs_whole_lines_and_no_caller() {
         let (reader, writer) = io::pipe().unwrap();
-        let (writer, line) = (LogWriter::start(writer), format!("{}\n", "x".repeat(999)));
+        let writer = LogWriter::start(writer);
+        let line = format!("{}\n", "x".repeat(999));
         (0..10_000).for_each(|_| (&*writer).write_all(line.as_bytes()).unwrap());
         let state = writer.state.lock();
-        let (kept, dropped) = (state.lines_queued, state.lines_dropped);
+        let kept = state.lines_queued;
+        let dropped = state.lines_dropped;
         drop(state);
-        assert!(kept > 1000 && kept < 3000 && kept + dropped == 10_000, "{kept} {dropped}");
+        assert!(kept > 1000, "{kept} {dropped}");
+        assert!(kept < 3000, "{kept} {dropped}");
+        assert_eq!(kept + dropped, 10_000, "{kept} {dropped}");
 
         let mut lines = BufReader::new(reader).lines().map(Result::unwrap);
         assert!(lines.by_ref().take(kept as usize).all(|read| read == line.trim_end()));

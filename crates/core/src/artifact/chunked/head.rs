@@ -150,8 +150,11 @@ impl Head {
     }
 
     pub(super) fn info(&self, metadata: Bytes) -> ArtifactInfo {
-        let (created, expires, kind) = (self.created, self.expires, self.kind);
-        let (size, id) = (self.layout.size, Some(self.layout.upload.0));
+        let created = self.created;
+        let expires = self.expires;
+        let kind = self.kind;
+        let size = self.layout.size;
+        let id = Some(self.layout.upload.0);
         ArtifactInfo { size, metadata, created, expires, kind, id }
     }
 }
@@ -169,7 +172,8 @@ mod tests {
             keys: 4,
             inline: Inline::Metadata,
         };
-        let (created, expires) = (Duration::from_nanos(5), Some(Duration::from_nanos(6)));
+        let created = Duration::from_nanos(5);
+        let expires = Some(Duration::from_nanos(6));
         Head { layout, created, expires, kind: 7, inline: "hi".into() }
     }
 

@@ -119,7 +119,8 @@ impl Inner {
     }
 
     async fn locked<T>(&self, slot: Slot, work: impl Future<Output = Result<T>>) -> Result<T> {
-        let (time_limit, mut pause) = (Instant::now() + LOCK_LIFE, Duration::from_millis(1));
+        let time_limit = Instant::now() + LOCK_LIFE;
+        let mut pause = Duration::from_millis(1);
         let ttl = Ttl::at_least(LOCK_LIFE);
         loop {
             match self.records.put(slot.lock(), Vec::new(), ttl, WriteMode::Create).await {

@@ -45,7 +45,8 @@ const CONCURRENCY: usize = 8;
 /// use writeonce_core::{Key, Result, Store};
 ///
 /// async fn round_trip(store: impl Store) -> Result<()> {
-///     let (artifacts, key) = (Chunked::new(store), Key::new("libfoo.a")?);
+///     let artifacts = Chunked::new(store);
+///     let key = Key::new("libfoo.a")?;
 ///     artifacts.store_bytes(vec![7; 10 << 20].into(), Commit::new([key.clone()])).await?;
 ///     if let Some(mut artifact) = artifacts.open(&key).await? {
 ///         while let Some(piece) = artifact.reader.read().await? {

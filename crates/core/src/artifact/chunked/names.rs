@@ -76,7 +76,8 @@ mod tests {
 
     #[test]
     fn names_are_those_of_the_format() {
-        let (slot, upload) = (Slot::of(&Key::new("abc").unwrap()), Upload(0xbeef));
+        let slot = Slot::of(&Key::new("abc").unwrap());
+        let upload = Upload(0xbeef);
         let head = "writeonce:a1:h:ungWv48Bz-pBQUDeXa4iI7ADYaOWF3qctBD_YfIAFa0";
         assert_eq!(slot.head().as_str(), head);
         assert_eq!(upload.chunk(12).as_str(), "writeonce:a1:c:0000000000000000000000000000beef:12");

@@ -87,7 +87,8 @@ impl Drop for Pin {
             (0, Some(chunks)) => {
                 table.insert(self.upload, Use::Deleting);
                 drop(table);
-                let (pins, records) = (self.pins.clone(), self.records.clone());
+                let pins = self.pins.clone();
+                let records = self.records.clone();
                 drop(tasks::start(Deletion { pins, records, upload: self.upload }.run(0..chunks)));
             }
         }
@@ -104,7 +105,8 @@ struct Deletion {
 impl Deletion {
     /// Deletes in the order given. With the first chunk gone first, a late reader finds out at once.
     async fn run(self, positions: impl IntoIterator<Item = u64>) -> Result<()> {
-        let (store, upload) = (&self.records.store, self.upload);
+        let store = &self.records.store;
+        let upload = self.upload;
         let delete =
             |position| async move { store.delete(&upload.chunk(position)).await.map(drop) };
         stream::iter(positions).map(Ok).try_for_each_concurrent(CONCURRENCY, delete).await

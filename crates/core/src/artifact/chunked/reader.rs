@@ -35,7 +35,8 @@ impl Inner {
     /// than a download that breaks off.
     pub(super) async fn open(&self, slot: Slot) -> Result<Option<Artifact>> {
         self.follow(slot, |head, info| async move {
-            let (data, mut pin) = (head.layout.data(), None);
+            let data = head.layout.data();
+            let mut pin = None;
             let first = if data.bytes == 0 {
                 head.inline.slice(head.inline.len() - info.size as usize..)
             } else {
@@ -45,7 +46,8 @@ impl Inner {
                     _ => return Ok(None),
                 }
             };
-            let (inner, ahead) = (self.clone(), VecDeque::new());
+            let inner = self.clone();
+            let ahead = VecDeque::new();
             let reader = Reader {
                 inner,
                 slot,
@@ -156,7 +158,8 @@ impl Reader {
         if let Some(chunk) = fetched? {
             return Ok(chunk);
         }
-        (self.lost, self.pin) = (true, None);
+        self.lost = true;
+        self.pin = None;
         self.inner.discard(self.slot, &self.head).await?;
         Err(lost())
     }

@@ -39,7 +39,9 @@ impl Inner {
         while let Some((slot, found)) = heads.try_next().await? {
             match found {
                 Found::Intact(head) => {
-                    let (created, size, kind) = (head.created, head.layout.size, head.kind);
+                    let created = head.created;
+                    let size = head.layout.size;
+                    let kind = head.kind;
                     let listed = Listed { created, size, kind, slots: Vec::with_capacity(1) };
                     scan.artifacts.entry(head.layout.upload).or_insert(listed).slots.push(slot);
                 }

@@ -57,7 +57,8 @@ impl Inner {
 impl Staging {
     /// `expected` is the TTL that the artifact is likely to get.
     pub(super) async fn new(inner: Inner, upload: Upload, expected: Ttl) -> Self {
-        let (room, began) = (inner.room().await, inner.clock.now());
+        let room = inner.room().await;
+        let began = inner.clock.now();
         let ttl = inner.lifetimes.of_chunks(expected, Duration::ZERO);
         Self {
             pin: inner.pins.hold(&inner.records, upload),
@@ -80,8 +81,9 @@ impl Staging {
         check_room(self.bytes, self.room)?;
         self.keep_alive().await?;
         self.drain(window(self.inner.chunk_bytes) - 1).await?;
-        let (records, name, ttl) =
-            (self.inner.records.clone(), self.upload.chunk(self.chunks), self.ttl);
+        let records = self.inner.records.clone();
+        let name = self.upload.chunk(self.chunks);
+        let ttl = self.ttl;
         self.chunks += 1;
         // The name is new, so a replace does, and is cheaper than a create on some stores.
         let put =
@@ -103,7 +105,8 @@ impl Staging {
     async fn renew_lease(&mut self) -> Result<()> {
         let now = self.inner.clock.now();
         if self.leased.is_none_or(|at| now >= at + self.inner.lifetimes.grace / 3) {
-            let (name, ttl) = (self.upload.lease(), Ttl::at_least(LEASE));
+            let name = self.upload.lease();
+            let ttl = Ttl::at_least(LEASE);
             self.inner.records.put(name, Vec::new(), ttl, WriteMode::Replace).await.map(drop)?;
             self.leased = Some(now);
         }
@@ -114,7 +117,8 @@ impl Staging {
     /// that they are few.
     pub(super) async fn keep_alive(&mut self) -> Result<()> {
         self.renew_lease().await?;
-        let (now, lifetimes) = (self.inner.clock.now(), &self.inner.lifetimes);
+        let now = self.inner.clock.now();
+        let lifetimes = &self.inner.lifetimes;
         if self.deadline < now + lifetimes.grace {
             let spent = now.saturating_sub(self.began);
             let ttl = lifetimes.of_chunks(lifetimes.expected(), spent);
@@ -126,7 +130,8 @@ impl Staging {
     /// Makes sure that every chunk is there and fits an artifact with `ttl`, and gives the time
     /// until which they all stay.
     pub(super) async fn secure(&mut self, ttl: Ttl) -> Result<Duration> {
-        let (now, lifetimes) = (self.inner.clock.now(), &self.inner.lifetimes);
+        let now = self.inner.clock.now();
+        let lifetimes = &self.inner.lifetimes;
         // Going through the chunks again may take as long as sending them did.
         let spent = now.saturating_sub(self.began);
         let wanted = lifetimes.of_chunks(ttl, spent);
@@ -139,7 +144,8 @@ impl Staging {
     /// Reads every chunk back, and writes it again if it is to get a new TTL.
     async fn review(&mut self, new_ttl: Option<Ttl>) -> Result<()> {
         self.drain(0).await?;
-        let (started, window) = (self.inner.clock.now(), window(self.inner.chunk_bytes));
+        let started = self.inner.clock.now();
+        let window = window(self.inner.chunk_bytes);
         for first in (0..self.chunks).step_by(window) {
             self.renew_lease().await?;
             let records = &self.inner.records;
@@ -155,7 +161,8 @@ impl Staging {
             join_all(batch).await.into_iter().collect::<Result<()>>()?;
         }
         if let Some(ttl) = new_ttl {
-            (self.ttl, self.deadline) = (ttl, lifetimes::end(started, ttl));
+            self.ttl = ttl;
+            self.deadline = lifetimes::end(started, ttl);
         }
         Ok(())
     }
@@ -164,7 +171,8 @@ impl Staging {
     /// there. What a failure leaves is collected or expires.
     pub(super) async fn settle(mut self, slots: &[Slot]) {
         self.pin = None;
-        let (inner, upload) = (&self.inner, self.upload);
+        let inner = &self.inner;
+        let upload = self.upload;
         let _ = inner.records.store.delete(&upload.lease()).await;
         if let Ok(false) = inner.is_linked(slots, upload).await {
             let _ = inner.pins.free(&inner.records, upload, self.chunks).await;
@@ -175,7 +183,9 @@ impl Staging {
 impl Drop for Staging {
     fn drop(&mut self) {
         let Some(pin) = self.pin.take() else { return };
-        let (inner, upload, chunks) = (self.inner.clone(), self.upload, self.chunks);
+        let inner = self.inner.clone();
+        let upload = self.upload;
+        let chunks = self.chunks;
         let in_flight = std::mem::take(&mut self.in_flight);
         drop(tasks::start(async move {
             // A write that landed after the deletion would stay.

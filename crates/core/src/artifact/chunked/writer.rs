@@ -40,7 +40,8 @@ impl Writer {
         {
             check_room(size, inner.room().await)?;
         }
-        let (upload, unsent) = (Upload::random()?, Vec::new());
+        let upload = Upload::random()?;
+        let unsent = Vec::new();
         Ok(Self { inner, upload, announced, size: 0, unsent, staging: None, broken: false })
     }
 
@@ -79,7 +80,9 @@ impl Writer {
     }
 
     fn layout(&self, metadata_bytes: usize, keys: usize) -> Layout {
-        let (upload, size, chunk_bytes) = (self.upload, self.size, self.inner.chunk_bytes);
+        let upload = self.upload;
+        let size = self.size;
+        let chunk_bytes = self.inner.chunk_bytes;
         let inline = match inline_limit(chunk_bytes, keys).checked_sub(metadata_bytes) {
             None => Inline::Nothing,
             Some(spare) if size > spare as u64 => Inline::Metadata,
@@ -111,7 +114,8 @@ impl Writer {
         let ttl = self.inner.lifetimes.of_chunked(commit.ttl);
         self.inner.lifetimes.expect(ttl);
         let mut staging = self.staging(ttl).await;
-        let (metadata_bytes, roster_bytes) = (layout.metadata().bytes, layout.roster().bytes);
+        let metadata_bytes = layout.metadata().bytes;
+        let roster_bytes = layout.roster().bytes;
         check_room(self.size + metadata_bytes + roster_bytes, staging.room)?;
         if !self.unsent.is_empty() {
             staging.send(std::mem::take(&mut self.unsent)).await?;
@@ -126,7 +130,8 @@ impl Writer {
         }
 
         let ttl = lifetimes::before(staging.secure(ttl).await?, self.inner.clock.now(), ttl);
-        let (head, evicts) = (self.head(layout, &commit, ttl), staging.room.is_some());
+        let head = self.head(layout, &commit, ttl);
+        let evicts = staging.room.is_some();
         let outcomes = self.inner.link(&slots, &head, ttl, commit.mode).await;
         staging.settle(&slots).await;
         let outcomes = outcomes?;

@@ -22,7 +22,8 @@ impl Tiers {
         if let Some(artifact) = self.open_cached(key).await {
             return Ok(Some(artifact));
         }
-        let (flight, arrived) = (self.lookups.join(key.clone()), self.lookup_cache.moment());
+        let flight = self.lookups.join(key.clone());
+        let arrived = self.lookup_cache.moment();
         let mut lookup = flight.state.lock().await;
         if let Some(artifact) = self.open_cached(key).await {
             return Ok(Some(artifact));

@@ -75,7 +75,8 @@ impl LookupCache {
 
     /// What `key` held no longer than `max_stale` ago, unless that has expired.
     pub(super) fn get(&self, key: &Key) -> Option<ArtifactInfo> {
-        let (now, generations) = (self.clock.now(), self.generations.lock());
+        let now = self.clock.now();
+        let generations = self.generations.lock();
         let CachedLookup { asked, info, .. } = generations.get(key)?;
         let is_live = |info: &&ArtifactInfo| info.expires.is_none_or(|at| now < at);
         let is_recent = now < asked.time.saturating_add(self.max_stale);
@@ -107,7 +108,8 @@ impl LookupCache {
         if lookup_cache.young_bytes > GENERATION_BYTES {
             let young = std::mem::take(&mut lookup_cache.young);
             let dropped = std::mem::replace(&mut lookup_cache.old, young);
-            (lookup_cache.floor, lookup_cache.young_bytes) = (lookup_cache.young_since, 0);
+            lookup_cache.floor = lookup_cache.young_since;
+            lookup_cache.young_bytes = 0;
             lookup_cache.young_since = self.moment().turn;
             drop(lookup_cache);
             drop(dropped);

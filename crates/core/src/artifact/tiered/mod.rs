@@ -163,7 +163,8 @@ impl ArtifactStore for Tiered {
     }
 
     async fn close(&self) -> Result<()> {
-        let (local, shared) = (self.0.copies.store.close().await, self.0.shared.close().await);
+        let local = self.0.copies.store.close().await;
+        let shared = self.0.shared.close().await;
         shared.and(local)
     }
 }

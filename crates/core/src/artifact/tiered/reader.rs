@@ -66,8 +66,11 @@ pub(super) struct Reader {
 impl Reader {
     /// `None` for an artifact without an id, which cannot be copied.
     pub(super) fn new(tiers: &Arc<Tiers>, key: &Key, info: &ArtifactInfo) -> Option<Self> {
-        let (id, size) = (info.id?, info.size);
-        let (source, tiers, key) = (tiers.sources.join(id), tiers.clone(), key.clone());
+        let id = info.id?;
+        let size = info.size;
+        let source = tiers.sources.join(id);
+        let tiers = tiers.clone();
+        let key = key.clone();
         Some(Self { tiers, key, id, size, offset: 0, copy: None, source })
     }
 
@@ -115,9 +118,10 @@ impl Reader {
 
     /// The rest of the current segment, or a part of it.
     async fn fetch(&mut self) -> Result<Bytes> {
-        let (tiers, segment) = (self.tiers.clone(), self.segment());
-        let (within, arrived) =
-            ((self.offset % SEGMENT_BYTES) as usize, tiers.lookup_cache.moment());
+        let tiers = self.tiers.clone();
+        let segment = self.segment();
+        let within = (self.offset % SEGMENT_BYTES) as usize;
+        let arrived = tiers.lookup_cache.moment();
         let mut source = self.source.state.clone().lock_owned().await;
         if let Some((_, data)) = source.last_fetched.as_ref().filter(|(it, _)| *it == segment) {
             return Ok(data.slice(within..));
@@ -172,7 +176,8 @@ impl ArtifactReader for Reader {
 
     fn seek(&mut self, offset: u64) {
         if offset != self.offset {
-            (self.offset, self.copy) = (offset, None);
+            self.offset = offset;
+            self.copy = None;
         }
     }
 }

@@ -85,7 +85,8 @@ mod tests {
     #[test]
     fn a_state_lasts_as_long_as_its_members() {
         let flights = SingleFlight::<u8, u8>::default();
-        let (first, second) = (flights.join(1), flights.join(1));
+        let first = flights.join(1);
+        let second = flights.join(1);
         *first.state.try_lock().unwrap() = 7;
         drop(first);
         assert_eq!(*flights.join(1).state.try_lock().unwrap(), 7);

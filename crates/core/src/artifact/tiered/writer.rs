@@ -37,17 +37,20 @@ impl Writer {
 #[deny(clippy::missing_trait_methods)]
 impl ArtifactWriter for Writer {
     async fn write(&mut self, piece: Bytes) -> Result<()> {
-        let (mut shared, mut copy) = (self.take_shared()?, self.copy.take());
+        let mut shared = self.take_shared()?;
+        let mut copy = self.copy.take();
         let copying = OptionFuture::from(copy.as_mut().map(|copy| copy.write(piece.clone())));
         let (written, copied) = join(shared.write(piece), copying).await;
         written?;
-        (self.shared, self.copy) = (Some(shared), copied.flatten().and(copy));
+        self.shared = Some(shared);
+        self.copy = copied.flatten().and(copy);
         Ok(())
     }
 
     async fn commit(mut self: Box<Self>, commit: Commit) -> Result<Vec<PutOutcome>> {
         commit.check()?;
-        let (shared, mut copy) = (self.take_shared()?, self.copy.take());
+        let shared = self.take_shared()?;
+        let mut copy = self.copy.take();
         let _changing = self.tiers.lookup_cache.changing(Some(commit.keys.clone()));
         let copying = OptionFuture::from(copy.as_mut().map(Copy::end_segment));
         let outcomes = join(shared.commit(commit), copying).await.0?;
@@ -95,8 +98,10 @@ impl Copy {
     }
 
     async fn end_segment(&mut self) -> Option<()> {
-        let (segment, writer) = (self.segment, self.writer.take()?);
-        (self.segment.index, self.filled) = (segment.index + 1, 0);
+        let segment = self.segment;
+        let writer = self.writer.take()?;
+        self.segment.index = segment.index + 1;
+        self.filled = 0;
         self.tiers.copies.commit(segment, writer).await
     }
 }

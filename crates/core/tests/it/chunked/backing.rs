@@ -62,7 +62,8 @@ impl Backing {
     }
 
     pub(super) async fn names(&self, prefix: &str) -> Vec<Key> {
-        let (mut names, mut cursor) = (Vec::new(), None);
+        let mut names = Vec::new();
+        let mut cursor = None;
         loop {
             let page = self.memory.list(prefix, cursor).await.unwrap();
             names.extend(page.keys);
@@ -77,7 +78,7 @@ impl Backing {
     /// Harms the last artifact's last chunk, or its head if it has none.
     pub(super) async fn damage(self, damage: Damage) {
         let (head, chunk) = std::mem::take(&mut *self.latest.lock());
-        let (head, chunk) = (head.unwrap(), chunk);
+        let head = head.unwrap();
         let inline = self.memory.get(&head).await.unwrap().unwrap().len() > 100;
         let name = if inline { head } else { chunk.unwrap() };
         let mut value = self.memory.get(&name).await.unwrap().unwrap().to_vec();
@@ -92,7 +93,9 @@ impl Backing {
 
     async fn reach(&self, key: &str) -> Result<()> {
         let plain = |c: char| c.is_ascii_alphanumeric() || "-_.:/".contains(c);
-        assert!(key.starts_with("writeonce:") && key.len() <= 100 && key.chars().all(plain));
+        assert!(key.starts_with("writeonce:"));
+        assert!(key.len() <= 100);
+        assert!(key.chars().all(plain));
         self.calls.fetch_add(1, SeqCst);
         let waits = self.rng.lock().u8(..4);
         for _ in 0..waits {

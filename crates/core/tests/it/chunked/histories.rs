@@ -32,13 +32,14 @@ impl Stored {
 
     /// How many chunks the format gives it.
     fn chunks(&self) -> usize {
-        let (inline, metadata) = (CHUNK - 52, self.commit.metadata.len());
+        let inline = CHUNK - 52;
+        let metadata = self.commit.metadata.len();
         let keys = self.commit.keys.iter().collect::<BTreeSet<_>>().len();
         if self.data.len() + metadata <= inline {
             return 0;
         }
-        let (metadata, roster) =
-            (metadata * usize::from(metadata > inline), 32 * keys * usize::from(keys > 1));
+        let metadata = metadata * usize::from(metadata > inline);
+        let roster = 32 * keys * usize::from(keys > 1);
         [self.data.len(), metadata, roster].iter().map(|bytes| bytes.div_ceil(CHUNK)).sum()
     }
 }
@@ -63,11 +64,14 @@ async fn assert_nothing_left_over(backing: &Backing, heads: usize, chunks: usize
 #[tokio::test(start_paused = true)]
 async fn random_histories_match_the_model() {
     for seed in 0..12 {
-        let (mut rng, (backing, processes)) = (Rng::with_seed(seed), processes(seed));
+        let mut rng = Rng::with_seed(seed);
+        let (backing, processes) = processes(seed);
         // Each live key's step of origin, artifact and last hour.
-        let (mut model, mut hour) = (BTreeMap::new(), 0);
+        let mut model = BTreeMap::new();
+        let mut hour = 0;
         for step in 0..120 {
-            let (store, when) = (&processes[rng.usize(..2)], format!("seed {seed}, step {step}"));
+            let store = &processes[rng.usize(..2)];
+            let when = format!("seed {seed}, step {step}");
             let mut stored = Stored::random(&mut rng, step);
             match rng.u8(..10) {
                 0 => {
@@ -114,13 +118,16 @@ async fn random_histories_match_the_model() {
 #[tokio::test(start_paused = true)]
 async fn racing_histories_leave_whole_artifacts_and_no_strays() {
     for seed in 0..60 {
-        let (mut rng, (backing, processes)) = (Rng::with_seed(seed), processes(seed));
+        let mut rng = Rng::with_seed(seed);
+        let (backing, processes) = processes(seed);
         let uploads: Vec<_> = (0..40).map(|id| Stored::random(&mut rng, id)).collect();
         for (round, uploads_now) in uploads.chunks(8).enumerate() {
             let mut racers = tokio::task::JoinSet::new();
             for Stored { data, commit } in uploads_now.iter().cloned() {
-                let (store, other) = (processes[rng.usize(..2)].clone(), key(rng.u64(..KEYS)));
-                let (choice, uploads) = (rng.u8(..4), uploads.clone());
+                let store = processes[rng.usize(..2)].clone();
+                let other = key(rng.u64(..KEYS));
+                let choice = rng.u8(..4);
+                let uploads = uploads.clone();
                 racers.spawn(async move {
                     store.store_bytes(data, commit).await.unwrap();
                     if choice == 0 {
@@ -136,11 +143,13 @@ async fn racing_histories_leave_whole_artifacts_and_no_strays() {
             racers.join_all().await;
 
             // Counted before any read, which would hide a head whose chunks were freed.
-            let (heads, mut live) = (backing.names(HEADS).await.len(), BTreeMap::new());
+            let heads = backing.names(HEADS).await.len();
+            let mut live = BTreeMap::new();
             for key in (0..KEYS).map(key) {
                 if let Some((metadata, data)) = read(&processes[0], &key).await {
                     let stored = &uploads[usize::from(metadata[0])];
-                    assert!(data == stored.data && stored.commit.keys.contains(&key));
+                    assert!(data == stored.data);
+                    assert!(stored.commit.keys.contains(&key));
                     live.insert(metadata[0], stored.chunks());
                 }
             }

@@ -20,7 +20,8 @@ pub(crate) fn encode(values: &[Bytes]) -> Vec<u8> {
 }
 
 pub(crate) fn decode(data: &Bytes) -> Result<Vec<Bytes>> {
-    let (mut input, mut values) = (Input(data), Vec::new());
+    let mut input = Input(data);
+    let mut values = Vec::new();
     while !input.0.is_empty() {
         if values.len() == MAX_ITEMS {
             return Err(TOO_MANY_ITEMS);

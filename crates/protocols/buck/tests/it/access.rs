@@ -95,7 +95,8 @@ fn a_read_only_cache_serves_what_it_has_and_takes_nothing() {
 #[test]
 fn the_health_routes_need_no_token_no_prefix_and_no_store() {
     let site = Site::start_with(Backend::Memory, |config| {
-        (config.tokens, config.path_prefix) = (tokens(), "/team".into());
+        config.tokens = tokens();
+        config.path_prefix = "/team".into();
     });
     site.watch.fail(Call::LookUp, || Error::unavailable("down"));
     for path in ["/status.php", "/team/status.php", "/health", "/status.php?from=slb"] {
@@ -141,5 +142,6 @@ fn debug_output_has_no_token() {
     config.tokens = tokens();
     let store = writeonce_core::artifact::Chunked::new(writeonce_memory::MemoryStore::default());
     let text = format!("{:?}", writeonce_buck::Buck::new(store, config));
-    assert!(text.contains("tokens") && !text.contains("writer"), "{text}");
+    assert!(text.contains("tokens"), "{text}");
+    assert!(!text.contains("writer"), "{text}");
 }

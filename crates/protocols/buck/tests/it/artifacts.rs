@@ -114,7 +114,8 @@ fn without_overwriting_the_first_store_stays(backend: Backend) {
 fn a_two_level_pair_comes_in_either_order(backend: Backend) {
     let site = Site::start(backend);
     for wire in Wire::BUCKS {
-        let (mut client, hash) = (site.client(wire), key() + "2c00");
+        let mut client = site.client(wire);
+        let hash = key() + "2c00";
         let pointer = Artifact::new(0).with_map(&[("TWO_LEVEL_CACHE_CONTENT_HASH", &hash)]);
         site.assert_holds(&client.store(pointer));
         site.assert_gives(&hash, None);
@@ -124,11 +125,13 @@ fn a_two_level_pair_comes_in_either_order(backend: Backend) {
 }
 
 fn racing_stores_leave_one_of_them_whole(backend: Backend) {
-    let (site, keys) = (Site::start(backend), [key()]);
+    let site = Site::start(backend);
+    let keys = [key()];
     let rivals = [1, 2, 3, 4, 5].map(|n| Artifact::new(n * 40 * KIB).under(&keys));
     thread::scope(|scope| {
         for (wire, artifact) in Wire::ALL.into_iter().zip(&rivals) {
-            let (mut client, rivals) = (site.client(wire), &rivals);
+            let mut client = site.client(wire);
+            let rivals = &rivals;
             scope.spawn(move || {
                 for _ in 0..4 {
                     client.try_store(artifact).unwrap();

@@ -18,7 +18,8 @@ fn a_store_that_ends_anywhere_early_is_refused(backend: Backend) {
     let old = site.client(Wire::Http).store(Artifact::new(5).under(&["ab".into()]));
     let new = Artifact::new(5).under(&old.keys).with_map(&[("n", "v")]);
     for wire in Wire::ALL {
-        let (mut client, body) = (site.client(wire), wire.store_body(&new));
+        let mut client = site.client(wire);
+        let body = wire.store_body(&new);
         for end in 0..body.len() {
             for outcome in [client.send(&body[..end]), client.send_chunked(&body[..end], 64)] {
                 assert_refused(outcome, if wire == Wire::Http { "40" } else { " " });
@@ -44,8 +45,10 @@ fn a_store_names_1_to_1024_keys(backend: Backend) {
 }
 
 fn a_thrift_payload_is_as_long_as_declared(backend: Backend) {
-    let (site, artifact) = (Site::start(backend), Artifact::new(700 * KIB));
-    let (size, mut message) = (artifact.data.len(), artifact.store_request());
+    let site = Site::start(backend);
+    let artifact = Artifact::new(700 * KIB);
+    let size = artifact.data.len();
+    let mut message = artifact.store_request();
     for is_chunked in [false, true] {
         for wire in Wire::THRIFT {
             let mut client = site.client(wire);
@@ -96,7 +99,8 @@ fn the_size_limit_is_inclusive_and_a_refused_body_is_drained(backend: Backend) {
 #[test]
 fn impossible_lengths_in_a_binary_store() {
     let site = Site::start(Backend::Memory);
-    let (mut client, keys) = (site.client(Wire::Http), key_list(&[key()]));
+    let mut client = site.client(Wire::Http);
+    let keys = key_list(&[key()]);
     let with_blob_length = |length: i32| [&keys[..], &length.to_be_bytes(), b"data"].concat();
     for (body, reason) in [
         ([&(-1_i32).to_be_bytes(), &keys[4..]].concat(), "400 a store names 1 to 1024 keys"),

@@ -37,9 +37,11 @@ fn a_multi_fetch_answers_in_order_with_payloads_for_hits_only(backend: Backend) 
 fn a_delete_takes_only_the_named_keys(backend: Backend) {
     let site = Site::start(backend);
     for (writer, wire) in Wire::ALL.into_iter().zip(Wire::THRIFT) {
-        let (gone, kept) = (key(), key());
+        let gone = key();
+        let kept = key();
         let artifact = Artifact::new(100 * KIB).under(&[gone.clone(), kept.clone()]);
-        let (artifact, mut client) = (site.client(writer).store(artifact), site.client(wire));
+        let artifact = site.client(writer).store(artifact);
+        let mut client = site.client(wire);
         let asked = [gone.clone(), key(), "not a key".into(), kept.clone()];
         assert_eq!(client.contains(&asked), [0, 1, 1, 0]);
         client.delete(&asked[..3]).unwrap();
@@ -69,10 +71,12 @@ fn a_batch_may_be_empty_or_long(backend: Backend) {
 
 /// Asks again for skipped keys, as Buck does, and gives the hits of each round.
 fn hits_per_round(client: &mut Client, artifact: &Artifact) -> Vec<usize> {
-    let (mut keys, mut rounds) = (&artifact.keys[..], Vec::new());
+    let mut keys = &artifact.keys[..];
+    let mut rounds = Vec::new();
     while !keys.is_empty() {
         let (types, hits) = client.multi_fetch(keys).unwrap();
-        assert!(!hits.is_empty() && hits.iter().all(|hit| hit == artifact));
+        assert!(!hits.is_empty());
+        assert!(hits.iter().all(|hit| hit == artifact));
         assert!(types[hits.len()..].iter().all(|&it| it == SKIPPED));
         keys = &keys[hits.len()..];
         rounds.push(hits.len());
@@ -81,7 +85,8 @@ fn hits_per_round(client: &mut Client, artifact: &Artifact) -> Vec<usize> {
 }
 
 fn a_multi_fetch_of_large_artifacts_holds_few_open(backend: Backend) {
-    let (site, keys) = (Site::start(backend), [(); 30].map(|()| key()));
+    let site = Site::start(backend);
+    let keys = [(); 30].map(|()| key());
     let mut client = site.client(Wire::Compact);
     let artifact = client.store(Artifact::new(513 * KIB).under(&keys));
     assert_eq!(hits_per_round(&mut client, &artifact), [16, 14]);
@@ -89,7 +94,8 @@ fn a_multi_fetch_of_large_artifacts_holds_few_open(backend: Backend) {
 }
 
 fn a_multi_fetch_of_small_artifacts_holds_little_memory(backend: Backend) {
-    let (site, keys) = (Site::start(backend), [(); 24].map(|()| key()));
+    let site = Site::start(backend);
+    let keys = [(); 24].map(|()| key());
     let mut client = site.client(Wire::Compact);
     let artifact = client.store(Artifact::new(400 * KIB).under(&keys));
     assert_eq!(hits_per_round(&mut client, &artifact), [21, 3]);

@@ -24,7 +24,8 @@ fn blob_of(keys: &[String], entries: &[(&str, &str)]) -> Vec<u8> {
 }
 
 fn a_store_comes_back_byte_for_byte(backend: Backend) {
-    let (site, keys) = (Site::start(backend), [key(), key()]);
+    let site = Site::start(backend);
+    let keys = [key(), key()];
     let mut client = site.client(Wire::Http);
     let blob = sized(&blob_of(&keys, &[("z", "last"), ("a", "first")]));
     client.send(&[key_list(&keys), blob.clone()].concat()).unwrap();
@@ -41,7 +42,8 @@ fn the_crc_covers_the_keys_the_map_and_the_data(backend: Backend) {
     let mut client = site.client(Wire::Http);
     let old = client.store(Artifact::new(10));
     let new = Artifact::new(10).under(&[old.key().into(), "aa".into()]).with_map(&[("nm", "vl")]);
-    let (outer, blob) = (key_list(&old.keys), sized(&new.blob()));
+    let outer = key_list(&old.keys);
+    let blob = sized(&new.blob());
     let within = |text: &[u8]| blob.windows(2).rposition(|window| window == text).unwrap();
     let second_key = 4 + key_list(&new.keys).len() - 1;
     for at in [second_key, within(b"nm"), within(b"vl"), blob.len() - 1, blob.len() + 9] {
@@ -68,8 +70,10 @@ fn the_blob_names_every_outer_key(backend: Backend) {
 }
 
 fn any_other_blob_is_opaque_and_a_miss_over_thrift(backend: Backend) {
-    let (site, keys) = (Site::start(backend), [key()]);
-    let (mut client, mut thrift) = (site.client(Wire::Http), site.client(Wire::Compact));
+    let site = Site::start(backend);
+    let keys = [key()];
+    let mut client = site.client(Wire::Http);
+    let mut thrift = site.client(Wire::Compact);
     let bucks = blob_of(&keys, &[("name", "value")]);
     let longer = [&bucks[..], b"\0"].concat();
     for blob in [&b""[..], b"meta", &[0xff; 12], &bucks[..bucks.len() - 1], &longer] {
@@ -85,7 +89,8 @@ fn any_other_blob_is_opaque_and_a_miss_over_thrift(backend: Backend) {
 
 #[test]
 fn thrift_gets_only_a_target_and_keys_that_buck_can_parse() {
-    let (site, keys) = (Site::start(Backend::Memory), [key(), "NOT HEX".into()]);
+    let site = Site::start(Backend::Memory);
+    let keys = [key(), "NOT HEX".into()];
     for (entries, target) in [
         (&[("TARGET", "//a:b")][..], json!("//a:b")),
         (&[("TARGET", "")], json!(null)),
@@ -102,7 +107,8 @@ fn thrift_gets_only_a_target_and_keys_that_buck_can_parse() {
 
 #[test]
 fn a_blob_has_up_to_64_mib() {
-    let (site, keys) = (Site::start(Backend::Disk), [key()]);
+    let site = Site::start(Backend::Disk);
+    let keys = [key()];
     let mut client = site.client(Wire::Http);
     let blob = vec![0xff; 64 * MIB + 1];
     assert_refused(client.send(&[key_list(&keys), sized(&blob)].concat()), "413 the metadata");

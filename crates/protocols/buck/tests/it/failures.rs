@@ -67,7 +67,8 @@ fn a_failed_key_of_a_batch_spares_the_others() {
 #[test]
 fn a_store_that_is_down_is_not_asked_for_every_key() {
     let site = Site::start(Backend::Memory);
-    let (mut client, keys) = (site.client(Wire::Compact), [(); 100].map(|()| key()));
+    let mut client = site.client(Wire::Compact);
+    let keys = [(); 100].map(|()| key());
     site.watch.fail(Call::LookUp, || Error::timeout(PRIVATE));
     assert_refused(client.multi_fetch(&keys), "did not answer in time");
     assert_eq!(client.contains(&keys), [2; 100]);

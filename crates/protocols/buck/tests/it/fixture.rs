@@ -70,7 +70,8 @@ fn version_1_is_read() {
 
 #[test]
 fn an_artifact_of_another_version_is_a_miss_until_it_is_stored_again() {
-    let (site, [_, (_, _, mut record), _]) = (Site::start(Backend::Memory), records());
+    let site = Site::start(Backend::Memory);
+    let [_, (_, _, mut record), _] = records();
     record[0] = 2;
     site.plant(&format!("buck:a:{KEY}"), &record, b"data", Ttl::FOREVER);
     site.assert_gives(KEY, None);

@@ -81,7 +81,8 @@ fn a_wrong_md5_is_refused(backend: Backend) {
 fn the_payload_may_be_inline(backend: Backend) {
     let site = Site::start(backend);
     for (wire, size) in Wire::THRIFT.into_iter().flat_map(|wire| [(wire, 0), (wire, 1000)]) {
-        let (mut client, artifact) = (site.client(wire), Artifact::new(size));
+        let mut client = site.client(wire);
+        let artifact = Artifact::new(size);
         let mut message = artifact.store_request();
         message["storeRequest"]["payload"] = STANDARD.encode(&artifact.data).into();
         if size > 0 {
@@ -167,7 +168,8 @@ fn unknown_fields_of_every_type_are_skipped() {
     // A look-up of no keys, whose own fields are all of the wrong type, between unknown fields.
     let mut fields: Vec<_> = (3..).zip(kinds).collect();
     fields.extend([(1, I32), (100, Map), (107, Struct)].into_iter().chain((20_000..).zip(kinds)));
-    let (mut compact, mut binary) = (Vec::new(), Vec::new());
+    let mut compact = Vec::new();
+    let mut binary = Vec::new();
     write_struct(&mut TCompactOutputProtocol::new(&mut compact), &fields).unwrap();
     write_struct(&mut TBinaryOutputProtocol::new(&mut binary, true), &fields).unwrap();
     let json = r#"{"3":{"dbl":"NaN"},"1":{"i32":107},"4":{"map":["rec","dbl",1,{{}:-1.5e3}]},

@@ -54,7 +54,8 @@ fn append_extends_set_replaces_and_delete_empties(backend: Backend) {
     let site = Site::start_with(backend, |config| config.mode = WriteMode::Create);
     let values: [&[u8]; 5] = [b"\0\xff", b"", b"a", b"abc", b"a"];
     for (wire, other) in Wire::THRIFT.into_iter().zip(Wire::THRIFT.into_iter().rev()) {
-        let (mut client, mut reader) = (site.client(wire), site.client(other));
+        let mut client = site.client(wire);
+        let mut reader = site.client(other);
         assert_eq!(reader.values("m"), NONE);
         client.change("Append", "m", &values[..1]).unwrap();
         client.change("Append", "m", &values[1..]).unwrap();
@@ -116,7 +117,8 @@ fn racing_appends_through_two_services_are_all_kept(backend: Backend) {
 
 fn a_manifest_that_would_be_too_large_stays_as_it_was(backend: Backend) {
     let site = Site::start_with(backend, |config| config.max_artifact_bytes = 1000);
-    let (mut client, value) = (site.client(Wire::Compact), data(996));
+    let mut client = site.client(Wire::Compact);
+    let value = data(996);
     client.change("Set", "m", &[&value]).unwrap();
     assert_refused(client.change("Append", "m", &[b""]), "manifest is larger than 1000 bytes");
     assert_refused(client.change("Set", "m", &[&data(997)]), "manifest is larger than 1000 bytes");

@@ -36,7 +36,8 @@ fn stores_deletes_and_manifests_outlive_a_restart(backend: Backend) {
 fn a_stalled_upload_blocks_nobody_and_a_dropped_one_leaves_nothing(backend: Backend) {
     let site = Site::start(backend);
     for wire in Wire::BUCKS {
-        let (mut stalled, large) = (site.client(wire), Artifact::new(4 * MIB));
+        let mut stalled = site.client(wire);
+        let large = Artifact::new(4 * MIB);
         let body = wire.store_body(&large);
         stalled.begin(Some(body.len()));
         stalled.connection.send(&body[..body.len() - 1]).unwrap();
@@ -51,7 +52,8 @@ fn a_stalled_upload_blocks_nobody_and_a_dropped_one_leaves_nothing(backend: Back
 
 fn a_download_outlives_its_key(backend: Backend) {
     let site = Site::start(backend);
-    let (mut slow, mut other) = (site.client(Wire::Http), site.client(Wire::Compact));
+    let mut slow = site.client(Wire::Http);
+    let mut other = site.client(Wire::Compact);
     let old = slow.store(Artifact::new(15 * MIB));
     let line = format!("GET /artifacts/key/{} HTTP/1.1\r\n\r\n", old.key());
     slow.connection.send(line.as_bytes()).unwrap();
@@ -158,14 +160,16 @@ fn a_store_that_may_not_overwrite_evicts_nothing_for_a_taken_key() {
 #[test]
 fn every_kind_of_fetch_is_a_use_and_a_look_up_is_not() {
     let site = Site::start(Backend::SmallDisk(4 * MIB));
-    let (mut binary, mut thrift) = (site.client(Wire::Http), site.client(Wire::Compact));
+    let mut binary = site.client(Wire::Http);
+    let mut thrift = site.client(Wire::Compact);
     let first = [(); 4].map(|()| binary.store(Artifact::new(100 * KIB)));
     let keys = first.each_ref().map(|artifact| artifact.key().to_owned());
     for _ in 0..12 {
         site.clock.advance(Duration::from_secs(3600));
         binary.store(Artifact::new(400 * KIB));
         site.clock.advance(Duration::from_secs(3600));
-        assert!(binary.fetch(&keys[0]).is_some() && thrift.fetch(&keys[1]).is_some());
+        assert!(binary.fetch(&keys[0]).is_some());
+        assert!(thrift.fetch(&keys[1]).is_some());
         assert_eq!(thrift.multi_fetch(&keys[2..3]).unwrap().1.len(), 1);
         thrift.contains(&keys[3..]);
     }
@@ -175,7 +179,8 @@ fn every_kind_of_fetch_is_a_use_and_a_look_up_is_not() {
 #[test]
 fn an_artifact_that_cannot_fit_evicts_nothing() {
     let site = Site::start(Backend::SmallDisk(2 * MIB));
-    let (kept, large) = (site.client(Wire::Http).store(Artifact::new(MIB)), Artifact::new(2 * MIB));
+    let kept = site.client(Wire::Http).store(Artifact::new(MIB));
+    let large = Artifact::new(2 * MIB);
     assert_refused(site.client(Wire::Http).try_store(&large), "413 2097152 bytes are too many");
     assert_refused(site.client(Wire::Compact).try_store(&large), "2097152 bytes are too many");
     let wordy = Artifact::new(1900 * KIB).with_map(&[("k", &"v".repeat(200 * KIB))]);

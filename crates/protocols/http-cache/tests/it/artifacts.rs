@@ -27,7 +27,8 @@ async fn an_artifact_is_stored_replaced_and_deleted() {
 #[tokio::test]
 async fn without_overwriting_the_first_is_kept_until_it_expires() {
     let site = Site::new(|config| {
-        (config.mode, config.ttl) = (WriteMode::Create, Ttl::from_secs(9).unwrap())
+        config.mode = WriteMode::Create;
+        config.ttl = Ttl::from_secs(9).unwrap();
     });
     assert_eq!([site.put("/k", b"first").await, site.put("/k", b"second").await], [201, 200]);
     assert_eq!(site.get("/k").await.unwrap(), b"first");
@@ -37,7 +38,8 @@ async fn without_overwriting_the_first_is_kept_until_it_expires() {
 
 #[tokio::test]
 async fn a_path_is_only_ever_a_key() {
-    let (site, longest) = (Site::new(|_| {}), format!("/{}", "k".repeat(999)));
+    let site = Site::new(|_| {});
+    let longest = format!("/{}", "k".repeat(999));
     let paths = [
         "/a",
         "/A",
@@ -84,7 +86,8 @@ async fn a_refused_upload_changes_nothing() {
 async fn a_damaged_artifact_is_a_miss() {
     let site = Site::new(|_| {});
     site.put("/k", &[7; 100_000]).await;
-    let (memory, mut cursor) = (&site.memory, None);
+    let memory = &site.memory;
+    let mut cursor = None;
     let chunk = loop {
         let mut page = memory.list("writeonce:a1:c:", cursor).await.unwrap();
         match page.keys.pop() {
@@ -103,10 +106,9 @@ async fn every_folder_exists_and_holds_nothing() {
     for (path, want) in [("/a&b/", "<collection/>"), ("/a&b/c", "<getcontentlength>4<")] {
         let reply = site.call(&format!("PROPFIND {path}"), &[("depth", "0")], b"<propfind/>").await;
         let xml = std::str::from_utf8(reply.body()).unwrap();
-        assert!(
-            reply.status() == 207 && xml.contains(want) && xml.contains("<href>/a&amp;b/"),
-            "{xml}"
-        );
+        assert_eq!(reply.status(), 207, "{xml}");
+        assert!(xml.contains(want), "{xml}");
+        assert!(xml.contains("<href>/a&amp;b/"), "{xml}");
         assert!(!reply.headers().contains_key("connection"));
     }
     for (request, want) in [

@@ -26,7 +26,8 @@ fn blob_path(blob: &[u8]) -> String {
 
 #[tokio::test]
 async fn a_blob_must_have_its_digest_also_when_it_is_there() {
-    let (site, path) = (Site::new(|_| {}), blob_path(b"blob"));
+    let site = Site::new(|_| {});
+    let path = blob_path(b"blob");
     assert_eq!((site.put(&path, b"other").await, site.keys().await), (400, 0));
     for (data, want) in [(&b"blob"[..], 201), (b"blob", 200), (b"other", 400), (b"", 400)] {
         assert_eq!(site.put(&path, data).await, want);
@@ -43,7 +44,8 @@ async fn a_blob_must_have_its_digest_also_when_it_is_there() {
 #[tokio::test]
 async fn a_blob_that_is_sent_again_lives_on() {
     let site = Site::new(|config| {
-        (config.ttl, config.mode) = (Ttl::from_secs(10).unwrap(), WriteMode::Create)
+        config.ttl = Ttl::from_secs(10).unwrap();
+        config.mode = WriteMode::Create;
     });
     for _ in 0..2 {
         site.put(&blob_path(b"blob"), b"blob").await;
@@ -62,7 +64,8 @@ async fn a_result_is_a_miss_while_a_blob_that_it_names_is_missing() {
         [files, named(3, &digest(3, &tree)), vec![4 << 3, 0], digest(6, b"out"), digest(8, b"err")]
             .concat();
     let blobs: [&[u8]; 6] = [b"file", &tree, b"in root", b"in child", b"out", b"err"];
-    let (site, path) = (Site::new(|_| {}), format!("/main/ac/{}", sha256(b"action")));
+    let site = Site::new(|_| {});
+    let path = format!("/main/ac/{}", sha256(b"action"));
     site.put(&path, &result).await;
     for blob in blobs {
         site.put(&blob_path(blob), blob).await;
@@ -87,8 +90,8 @@ async fn a_result_is_a_miss_while_a_blob_that_it_names_is_missing() {
 
 #[tokio::test]
 async fn without_overwriting_a_result_that_is_of_no_use_is_replaced() {
-    let (site, path) =
-        (Site::new(|config| config.mode = WriteMode::Create), format!("/ac/{}", sha256(b"")));
+    let site = Site::new(|config| config.mode = WriteMode::Create);
+    let path = format!("/ac/{}", sha256(b""));
     site.put(&path, &digest(6, b"lost")).await;
     assert_eq!(site.get(&path).await, None);
     assert_eq!(site.put(&path, b"\xcc\xacan entry of ccache").await, 201);
@@ -105,5 +108,6 @@ async fn a_result_is_a_miss_once_its_blob_is_about_to_expire() {
     site.put(&path, &digest(6, b"out")).await;
     assert!(site.get(&path).await.is_some());
     site.clock.advance(Duration::from_secs(1));
-    assert!(site.get(&path).await.is_none() && site.get(&blob_path(b"out")).await.is_some());
+    assert!(site.get(&path).await.is_none());
+    assert!(site.get(&blob_path(b"out")).await.is_some());
 }

@@ -226,7 +226,8 @@ mod tests {
             "{", "}", "[", "]", "[", "]", ",", ":", " ", "\n", "\"a\"", "\"a\":", "\"", "\\",
             "\\u00e9", "\\n", "\\x", "0", "1", "-", ".", "e", "+", "null", "true", "fals", "é",
         ];
-        let (mut rng, mut valid) = (fastrand::Rng::with_seed(1), 0);
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut valid = 0;
         for _ in 0..200_000 {
             let text: String =
                 (0..rng.usize(1..9)).map(|_| TOKENS[rng.usize(..TOKENS.len())]).collect();

@@ -19,7 +19,9 @@ pub(crate) struct ModuleEntry<'a> {
 
 /// The entry, or every fault of its fields, each in Java's words and starting with its name.
 pub(crate) fn parse(body: &[u8]) -> Result<ModuleEntry<'_>, String> {
-    let (mut entry, mut kind, mut seconds) = (ModuleEntry::default(), Cow::default(), 0);
+    let mut entry = ModuleEntry::default();
+    let mut kind = Cow::default();
+    let mut seconds = 0;
     read_fields(body, &mut entry, &mut kind, &mut seconds)
         .map_err(|malformed| malformed.within(body).to_string())?;
     entry.kind = KINDS.into_iter().find(|name| name.eq_ignore_ascii_case(&kind)).unwrap_or("");
@@ -55,7 +57,8 @@ fn read_fields<'a>(
             "value" => &mut entry.value,
             "application" => &mut entry.application,
             "ttlseconds" => {
-                let (start, given) = (Scanner { ..*scanner }, read_loose_integer(scanner)?);
+                let start = Scanner { ..*scanner };
+                let given = read_loose_integer(scanner)?;
                 *seconds = given.map_or_else(|| start.fail("ttlseconds must be a number"), Ok)?;
                 return Ok(());
             }

@@ -108,7 +108,8 @@ impl<'a> Scanner<'a> {
     fn walk_blocks(&mut self, out: &mut impl Sink) {
         // The second block is only there to be read past the end of the first.
         while let Some(window) = self.text[self.at..].first_chunk::<{ 2 * BLOCK }>() {
-            let (mut marks, mut done) = (marks_of(&window[..BLOCK]), 0);
+            let mut marks = marks_of(&window[..BLOCK]);
+            let mut done = 0;
             while marks != 0 {
                 let at = marks.trailing_zeros() as usize;
                 out.put_first(at - done, &window[done..]);
@@ -163,9 +164,11 @@ fn marks_of(block: &[u8]) -> u64 {
 
 /// By the letter after a backslash: what the two stand for, or 0.
 const ESCAPES: [u8; 256] = {
-    let (mut table, mut pairs) = ([0; 256], b"\"\"\\\\//n\nt\tr\rb\x08f\x0c".as_slice());
+    let mut table = [0; 256];
+    let mut pairs = b"\"\"\\\\//n\nt\tr\rb\x08f\x0c".as_slice();
     while let [letter, byte, rest @ ..] = pairs {
-        (table[*letter as usize], pairs) = (*byte, rest);
+        table[*letter as usize] = *byte;
+        pairs = rest;
     }
     table
 };

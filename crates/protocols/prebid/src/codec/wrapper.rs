@@ -90,7 +90,8 @@ pub(crate) fn push_member(json: &mut String, start: &str, text: &str) {
 
 /// The payload of a stored entry, or `None` for a [`probe`].
 pub(crate) fn unwrap(stored: &[u8]) -> Scan<Option<Payload<String>>> {
-    let (mut scanner, mut payload) = (Scanner::new(stored), None::<Payload<String>>);
+    let mut scanner = Scanner::new(stored);
+    let mut payload = None::<Payload<String>>;
     if !scanner.eat(b'{') {
         return scanner.fail("not Prebid Cache Java's format");
     }

@@ -141,7 +141,8 @@ mod tests {
 
     #[test]
     fn a_bucket_holds_and_refills_its_rate() {
-        let (limiter, start) = (RateLimiter::new(100), Instant::now());
+        let limiter = RateLimiter::new(100);
+        let start = Instant::now();
         let counts = [0, 9, 10, 510, 60_000]
             .map(|ms| admitted(&limiter, 1, start + Duration::from_millis(ms)));
         assert_eq!(counts, [100, 0, 1, 50, 100]);
@@ -149,14 +150,16 @@ mod tests {
 
     #[test]
     fn the_extreme_rates_work() {
-        let (zero, start) = (RateLimiter::new(0), Instant::now());
+        let zero = RateLimiter::new(0);
+        let start = Instant::now();
         assert_eq!([0, 60].map(|s| admitted(&zero, 1, start + Duration::from_secs(s))), [1, 0]);
         assert_eq!(admitted(&RateLimiter::new(u64::MAX), 1, start), 1000);
     }
 
     #[test]
     fn a_flood_of_names_neither_grows_the_table_nor_frees_a_limited_client() {
-        let (limiter, start) = (RateLimiter::new(2), Instant::now());
+        let limiter = RateLimiter::new(2);
+        let start = Instant::now();
         assert_eq!(admitted(&limiter, 0, start), 2);
         let in_first_shard = |number: u64| number * SHARDS as u64;
         assert!((1..20_000).all(|number| limiter.take(in_first_shard(number), start)));

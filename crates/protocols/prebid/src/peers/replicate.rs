@@ -70,7 +70,9 @@ impl Replicator {
                 secondary.finish(Err((Event::CopyDropped, "its queue is full".into())));
                 continue;
             };
-            let (secondary, body, keys) = (secondary.clone(), body.clone(), keys.clone());
+            let secondary = secondary.clone();
+            let body = body.clone();
+            let keys = keys.clone();
             tokio::spawn(async move {
                 secondary.finish(secondary.send(body, &keys).await);
                 drop(room);
@@ -92,7 +94,8 @@ impl Replicator {
 /// A put as Java copies it: the value is always a string. Go reads only `ttlseconds`, and Java
 /// before 2021 only `expiry`.
 fn encode(put: &ValidPut, value: &str) -> String {
-    let (kind, seconds) = (put.format.name(), put.ttl.as_secs().unwrap_or(u32::MAX));
+    let kind = put.format.name();
+    let seconds = put.ttl.as_secs().unwrap_or(u32::MAX);
     let [key, value] = [put.key.as_str(), value].map(serde_json::Value::from);
     format!(
         r#"{{"type":"{kind}","key":{key},"value":{value},"expiry":{seconds},"ttlseconds":{seconds}}}"#

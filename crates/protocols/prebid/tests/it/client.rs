@@ -58,8 +58,9 @@ impl Client {
         wrap: impl FnOnce(MemoryStore) -> S,
         set: impl FnOnce(&mut PrebidConfig),
     ) -> Self {
-        let (mut memory, mut config, clock) =
-            (MemoryConfig::default(), PrebidConfig::default(), ManualClock::default());
+        let mut memory = MemoryConfig::default();
+        let mut config = PrebidConfig::default();
+        let clock = ManualClock::default();
         memory.clock = Arc::new(clock.clone());
         set(&mut config);
         let memory = MemoryStore::new(memory);

@@ -174,7 +174,8 @@ async fn nesting_is_counted_from_the_top_of_the_body() {
 async fn a_damaged_body_is_refused_or_read_as_serde_json_reads_it() {
     let client = Client::new(|_| {});
     let body = r#"{"puts":[{"type":"xml","ttlseconds":60,"value":"<a b=\"\u00e9\"/>"},{"value":[1,{"a":null}],"type":"json"}]}"#;
-    let (mut rng, mut accepted) = (fastrand::Rng::with_seed(1), 0);
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut accepted = 0;
     for _ in 0..10_000 {
         let mut damaged = body.as_bytes().to_vec();
         let at = rng.usize(..damaged.len());

@@ -64,7 +64,8 @@ fn strict() -> Client {
 
 #[tokio::test]
 async fn a_limited_client_gets_gos_429_with_cors() {
-    let (client, headers) = (strict(), [ORIGIN, ("x-forwarded-for", "a, b")]);
+    let client = strict();
+    let headers = [ORIGIN, ("x-forwarded-for", "a, b")];
     assert_eq!(client.send("GET /status", &headers, b"").await.status, 204);
     let reply = client.send("POST /%73tatus?other", &headers, b"").await;
     assert_eq!(
@@ -110,7 +111,8 @@ async fn the_client_is_the_one_that_the_nearest_proxy_names() {
 
 #[tokio::test]
 async fn a_limiter_that_is_off_adds_no_headers() {
-    let (on, off) = (Client::new(|_| {}), Client::new(|config| config.rate_limit = None));
+    let on = Client::new(|_| {});
+    let off = Client::new(|config| config.rate_limit = None);
     assert_eq!(on.call("GET /").await.header("x-rate-limit-limit"), Some("100.00"));
     assert_eq!(off.call("GET /").await.header("x-rate-limit-limit"), None);
 }

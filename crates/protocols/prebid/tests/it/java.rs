@@ -63,9 +63,11 @@ async fn entries_are_stored_and_served_as_javas() {
 
 #[tokio::test]
 async fn a_key_of_any_length_is_read_where_none_may_be_set() {
-    let (writer, reader) = (java(), Client::new(as_java(|it| it.allow_setting_keys = false)));
+    let writer = java();
+    let reader = Client::new(as_java(|it| it.allow_setting_keys = false));
     writer.put(&[&xml_with(r#""key":"k""#)]).await.ids();
-    let (key, entry) = (Key::new("prebid_k").unwrap(), stored(&writer, "k").await);
+    let key = Key::new("prebid_k").unwrap();
+    let entry = stored(&writer, "k").await;
     reader.memory.replace(&key, entry, Ttl::FOREVER).await.unwrap();
     assert_eq!(reader.get("k").await.summary(), (200, "<a/>"));
     assert_eq!(reader.call("HEAD /health").await.status, 200);
@@ -148,9 +150,8 @@ async fn errors_are_javas_json() {
             (reply.status, json["error"].as_str(), json["path"].as_str()),
             (status, reason, path)
         );
-        assert!(
-            json["status"] == status && json["timestamp"].as_u64().unwrap() > 1_700_000_000_000
-        );
+        assert_eq!(json["status"], status);
+        assert!(json["timestamp"].as_u64().unwrap() > 1_700_000_000_000);
         assert!(json["message"].as_str().unwrap().contains(message), "{json}");
     }
 }
@@ -218,7 +219,8 @@ async fn a_preflight_that_no_rule_covers_gets_403() {
 
 #[tokio::test]
 async fn a_large_reply_is_compressed_for_a_client_that_takes_it() {
-    let (client, value) = (java(), "v".repeat(2048));
+    let client = java();
+    let value = "v".repeat(2048);
     let puts = [2047, 2048]
         .map(|size| format!(r#""type":"xml","key":"{size}","value":"{}""#, &value[..size]));
     client.put(&[&puts[0], &puts[1]]).await.ids();
@@ -244,7 +246,8 @@ async fn a_large_reply_is_compressed_for_a_client_that_takes_it() {
 
 #[tokio::test]
 async fn cors_is_off_until_there_are_rules() {
-    let (good, bad) = (("origin", "https://a.example"), ("origin", "https://b.example"));
+    let good = ("origin", "https://a.example");
+    let bad = ("origin", "https://b.example");
     let reply = java().send("GET /cache?uuid=k", &[good], b"").await;
     assert_eq!((reply.status, reply.header("access-control-allow-origin")), (404, None));
 
@@ -319,8 +322,10 @@ async fn each_series_moves_when_javas_does() {
         RestrictedStore,
         as_java(|config| {
             config.java.as_mut().unwrap().prefix.clear();
-            (config.api_key, config.keys_need_api_key) = (Some("s".into()), true);
-            (config.metrics, config.breaker) = (Some(metrics.clone()), None);
+            config.api_key = Some("s".into());
+            config.keys_need_api_key = true;
+            config.metrics = Some(metrics.clone());
+            config.breaker = None;
         }),
     );
     let own = format!(r#"{{"puts":[{{{XML},"key":"k"}}]}}"#);

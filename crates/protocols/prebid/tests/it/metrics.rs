@@ -18,7 +18,8 @@ async fn each_series_moves_when_gos_does() {
     let registry = Registry::new();
     let metrics = Metrics::register(&registry, "p_").unwrap();
     let client = Client::through(RestrictedStore, |config| {
-        (config.allow_setting_keys, config.max_size_bytes) = (true, Some(10));
+        config.allow_setting_keys = true;
+        config.max_size_bytes = Some(10);
         config.metrics = Some(metrics.clone());
     });
     assert_eq!(moved(&registry), [""; 0]);

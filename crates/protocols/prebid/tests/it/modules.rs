@@ -20,7 +20,8 @@ struct Modules {
 
 impl Modules {
     fn new() -> Self {
-        let (mut memory, clock) = (MemoryConfig::default(), ManualClock::default());
+        let mut memory = MemoryConfig::default();
+        let clock = ManualClock::default();
         memory.clock = Arc::new(clock.clone());
         let ids = MemoryStore::new(memory);
         let client = Client::new(|config| {
@@ -136,8 +137,8 @@ async fn a_fault_names_itself_and_stores_nothing() {
 
 #[tokio::test]
 async fn both_routes_need_the_key() {
-    let (modules, body) =
-        (Modules::new(), br#"{"application":"ids","key":"k","type":"xml","value":"v"}"#);
+    let modules = Modules::new();
+    let body = br#"{"application":"ids","key":"k","type":"xml","value":"v"}"#;
     for request in ["POST /storage", "GET /storage?k=k&a=ids"] {
         for headers in [&[][..], &[("x-pbc-api-key", "S3CRET")]] {
             assert_eq!(modules.client.send(request, headers, body).await.summary(), (401, ""));

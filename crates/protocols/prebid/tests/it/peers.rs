@@ -43,13 +43,15 @@ struct Site {
 
 impl Site {
     fn new(set: impl FnOnce(&mut Peers, &mut PrebidConfig)) -> Self {
-        let (network, metrics) =
-            (Network::default(), Metrics::register(&Registry::new(), "").unwrap());
+        let network = Network::default();
+        let metrics = Metrics::register(&Registry::new(), "").unwrap();
         let client = Client::new(|config| {
             let mut peers = Peers::new(network.clone());
-            (config.allow_setting_keys, config.api_key) = (true, Some("s3cret".into()));
+            config.allow_setting_keys = true;
+            config.api_key = Some("s3cret".into());
             set(&mut peers, config);
-            (config.peers, config.metrics) = (Some(peers), Some(metrics.clone()));
+            config.peers = Some(peers);
+            config.metrics = Some(metrics.clone());
         });
         Self { client, network, metrics }
     }
@@ -194,8 +196,8 @@ async fn what_was_stored_is_copied_once() {
 
 #[tokio::test(start_paused = true)]
 async fn a_silent_secondary_delays_nobody_and_its_queue_is_bounded() {
-    let (site, started) =
-        (Site::copying_to(&["silent", "well"], 22 << 10), tokio::time::Instant::now());
+    let site = Site::copying_to(&["silent", "well"], 22 << 10);
+    let started = tokio::time::Instant::now();
     for _ in 0..100 {
         site.client.put(&[XML]).await.ids();
         tokio::task::yield_now().await;

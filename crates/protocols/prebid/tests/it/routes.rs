@@ -45,7 +45,8 @@ async fn each_route_answers_as_gos_does() {
 #[tokio::test]
 async fn configured_texts_are_literal() {
     let client = Client::new(|config| {
-        (config.index_response, config.status_response) = ("100% up".into(), "ok".into())
+        config.index_response = "100% up".into();
+        config.status_response = "ok".into();
     });
     assert_eq!(client.call("GET /").await.summary(), (200, "100% up"));
     assert_eq!(client.call("GET /status").await.summary(), (200, "ok"));
@@ -53,8 +54,8 @@ async fn configured_texts_are_literal() {
 
 #[tokio::test]
 async fn another_method_is_told_what_is_allowed() {
-    let (open, closed) =
-        (Client::new(|_| {}), Client::new(|config| config.allow_public_write = false));
+    let open = Client::new(|_| {});
+    let closed = Client::new(|config| config.allow_public_write = false);
     for (client, request, status, allow) in [
         (&open, "HEAD /cache", 405, "GET, OPTIONS, POST"),
         (&open, "OPTIONS /cache", 200, "GET, OPTIONS, POST"),

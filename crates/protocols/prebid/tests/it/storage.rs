@@ -73,7 +73,8 @@ async fn stored(client: &Client) -> Bytes {
 async fn entries_are_stored_as_go_stores_them() {
     assert_eq!(stored(&Client::with_keys()).await, "\x07\x18xml<a/>");
     let plain = Client::new(|config| {
-        (config.allow_setting_keys, config.compression) = (true, Compression::None)
+        config.allow_setting_keys = true;
+        config.compression = Compression::None;
     });
     assert_eq!(stored(&plain).await, "xml<a/>");
     assert_eq!(stored(&picky()).await, "xml<a/>");

@@ -9,7 +9,8 @@ async fn statuses(client: &Client, key: Option<&str>) -> [u16; 2] {
     let headers: Vec<_> = key.iter().map(|&key| ("x-pbc-api-key", key)).collect();
     let mut seen = Vec::new();
     for more in ["", &format!(r#",{{{XML},"key":"k"}}"#)] {
-        let (before, body) = (client.entries().await, format!(r#"{{"puts":[{{{XML}}}{more}]}}"#));
+        let before = client.entries().await;
+        let body = format!(r#"{{"puts":[{{{XML}}}{more}]}}"#);
         let status = client.send("POST /cache", &headers, body.as_bytes()).await.status;
         assert_eq!(client.entries().await > before, status == 200);
         seen.push(status);
@@ -19,7 +20,8 @@ async fn statuses(client: &Client, key: Option<&str>) -> [u16; 2] {
 
 fn guarded(api_key: Option<&str>, set: fn(&mut PrebidConfig)) -> Client {
     Client::new(|config| {
-        (config.allow_setting_keys, config.api_key) = (true, api_key.map(Into::into));
+        config.allow_setting_keys = true;
+        config.api_key = api_key.map(Into::into);
         set(config);
     })
 }

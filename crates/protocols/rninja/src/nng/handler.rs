@@ -125,7 +125,8 @@ async fn perform(call: Call<'_>, request: Request) -> Result<Reply, Failure> {
             return Ok(Reply::Ok);
         }
         Request::PushBlob { hash, data, offset, total } => {
-            let (hash, data) = (digest(&hash)?, data.into());
+            let hash = digest(&hash)?;
+            let data = data.into();
             call.push_chunk(Chunk { hash, data, offset, total }).await?;
             Reply::Ok
         }

@@ -166,7 +166,8 @@ mod tests {
             assert_eq!(request(lookup), Some(Request::Lookup { key: "k".into() }), "{lookup:?}");
         }
         for data in [&b"\x94\x00\x7f\xcc\x80\xcc\xff"[..], b"\xc4\x04\x00\x7f\x80\xff"] {
-            let (hash, bytes) = ("h".into(), vec![0, 0x7f, 0x80, 0xff]);
+            let hash = "h".into();
+            let bytes = vec![0, 0x7f, 0x80, 0xff];
             assert_eq!(
                 request(&[b"\x81\xa8PushBlob\x94\xa1h", data, b"\x00\x04"].concat()),
                 Some(Request::PushBlob { hash, data: bytes, offset: 0, total: 4 })
@@ -194,7 +195,8 @@ mod tests {
             let count = (keys as u32).to_be_bytes();
             request(&[&b"\x81\xa6Exists\x91\xdd"[..], &count, &vec![0xa0; keys]].concat())
         };
-        assert!(exists(MAX_ITEMS).is_some() && exists(MAX_ITEMS + 1).is_none());
+        assert!(exists(MAX_ITEMS).is_some());
+        assert!(exists(MAX_ITEMS + 1).is_none());
         assert_eq!(request(b"\x81\xa8PushBlob\x94\xa1h\xdd\xff\xff\xff\xff"), None);
         let nested = [&b"\x81\xa6Lookup\x82\xa1x"[..], &[0x91; 100_000], b"\x00\xa3key\xa1k"];
         assert_eq!(request(&nested.concat()), None);

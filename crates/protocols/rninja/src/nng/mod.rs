@@ -51,9 +51,11 @@ impl Nng {
         stream: impl AsyncRead + AsyncWrite + Unpin,
         stop: impl Future<Output = ()>,
     ) -> io::Result<()> {
-        let (mut stream, mut stop) = (BufReader::new(stream), pin!(stop));
+        let mut stream = BufReader::new(stream);
+        let mut stop = pin!(stop);
         send(&mut stream, &REP_GREETING).await?;
-        let (mut greeted, mut is_authorised) = (false, false);
+        let mut greeted = false;
+        let mut is_authorised = false;
         loop {
             let limit = if greeted { IDLE } else { SILENCE };
             tokio::select! {

@@ -28,7 +28,8 @@ pub(super) async fn clear(cache: &Cache) -> Result<Value, Refusal> {
 }
 
 pub(super) async fn config(cache: &Cache) -> Result<Value, Refusal> {
-    let (host, max_size) = (&cache.config.host, cache.max_size().await?.map(size_text));
+    let host = &cache.config.host;
+    let max_size = cache.max_size().await?.map(size_text);
     let is_open = cache.config.tokens.count() == 0 && cache.config.tokens.anonymous().is_some();
     let without_tokens = if host.demands_certificate { "mtls" } else { "none" };
     Ok(json!({

@@ -12,7 +12,8 @@ pub(super) async fn health(cache: &Cache) -> Result<Value> {
 }
 
 pub(super) async fn stats(cache: &Cache) -> Result<Value> {
-    let (totals, stats) = (totals(cache).await?, cache.stats.snapshot());
+    let totals = totals(cache).await?;
+    let stats = cache.stats.snapshot();
     Ok(json!({
         "total_entries": totals.map(|totals| totals.entries),
         "total_size": totals.map(|totals| totals.bytes),
@@ -26,8 +27,10 @@ pub(super) async fn stats(cache: &Cache) -> Result<Value> {
 }
 
 pub(super) async fn detailed_stats(cache: &Cache) -> Result<Value> {
-    let (totals, stats) = (totals(cache).await?, cache.stats.snapshot());
-    let (max_size, (active, total)) = (cache.max_size().await?, cache.config.host.connections());
+    let totals = totals(cache).await?;
+    let stats = cache.stats.snapshot();
+    let max_size = cache.max_size().await?;
+    let (active, total) = cache.config.host.connections();
     Ok(json!({
         "cache": {
             "entries": totals.map(|totals| totals.entries),

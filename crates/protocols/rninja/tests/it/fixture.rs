@@ -20,9 +20,12 @@ pub(crate) struct Fixture {
 
 impl Fixture {
     pub(crate) async fn new(configure: impl FnOnce(&mut RninjaConfig)) -> Self {
-        let (folder, clock) = (tempfile::tempdir().unwrap(), ManualClock::default());
-        let (mut disk, mut config) = (DiskConfig::new(folder.path()), RninjaConfig::default());
-        (disk.clock, config.clock) = (Arc::new(clock.clone()), Arc::new(clock.clone()));
+        let folder = tempfile::tempdir().unwrap();
+        let clock = ManualClock::default();
+        let mut disk = DiskConfig::new(folder.path());
+        let mut config = RninjaConfig::default();
+        disk.clock = Arc::new(clock.clone());
+        config.clock = Arc::new(clock.clone());
         configure(&mut config);
         let rninja = Rninja::new(DiskStore::connect(disk).await.unwrap(), config);
         Self { rninja, clock, _folder: folder }
@@ -58,7 +61,8 @@ pub(crate) struct Peer {
 
 impl Peer {
     pub(crate) async fn new(rninja: &Rninja) -> Self {
-        let (rninja, (mut stream, far)) = (rninja.clone(), tokio::io::duplex(1 << 16));
+        let rninja = rninja.clone();
+        let (mut stream, far) = tokio::io::duplex(1 << 16);
         let server =
             tokio::spawn(async move { rninja.serve_nng(far, std::future::pending()).await });
         stream.write_all(b"\0SP\0\0\x30\0\0").await.unwrap();

@@ -36,7 +36,9 @@ async fn a_stalled_upload_gives_up_the_memory_behind_its_gap() {
         let data = [&[0xc6][..], &bytes.to_be_bytes(), &vec![0; bytes as usize]].concat();
         peer.exchange(&[&body[..at], &data, &body[at + 2..]].concat()).await == "Ok"
     };
-    assert!(push(1, 30 << 20).await && push(2, 30 << 20).await && !push(3, 5 << 20).await);
+    assert!(push(1, 30 << 20).await);
+    assert!(push(2, 30 << 20).await);
+    assert!(!push(3, 5 << 20).await);
     cache.clock.advance(Duration::from_secs(5));
     assert!(push(3, 5 << 20).await);
 }
@@ -61,7 +63,8 @@ async fn strangers_cannot_use_up_the_memory_for_frames() {
 #[tokio::test]
 async fn a_blob_that_is_being_pushed_again_is_not_the_next_to_go() {
     let cache = Fixture::new(|config| config.max_size = Some(4)).await;
-    let (mut peer, hash) = (Peer::new(&cache.rninja).await, hash(&[1, 2]));
+    let mut peer = Peer::new(&cache.rninja).await;
+    let hash = hash(&[1, 2]);
     assert_eq!(peer.ask(json!({ "PushBlob": [hash, [1, 2], 0, 2] })).await, "Ok");
     call(&cache.rninja, &entry("PUT", 1), "ab").await;
     assert_eq!(peer.ask(json!({ "PushBlob": [hash, [1], 0, 2] })).await, "Ok");
@@ -119,14 +122,16 @@ async fn a_store_without_listing_serves_entries_and_says_what_it_cannot() {
 
 #[tokio::test]
 async fn every_damaged_request_gets_a_reply_and_no_wrong_blob_is_stored() {
-    let (rninja, hash) = (in_memory(), hash(&[1, 200]));
+    let rninja = in_memory();
+    let hash = hash(&[1, 200]);
     let requests = [
         json!({ "PushBlob": [hash, [1, 200], 0, 2] }),
         json!({ "PushBlob": [hash, [200], 1, 2] }),
         json!({ "PushEntry": [hash, ["cc", [["o", hash]], 7, 5]] }),
         json!({ "Exists": [["a", "b"]] }),
     ];
-    let (mut peer, mut random) = (Peer::new(&rninja).await, fastrand::Rng::with_seed(5));
+    let mut peer = Peer::new(&rninja).await;
+    let mut random = fastrand::Rng::with_seed(5);
     for request in requests.iter().cycle().take(4000) {
         let mut body = envelope(request.clone());
         for _ in 0..random.usize(1..4) {

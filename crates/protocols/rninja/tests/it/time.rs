@@ -50,7 +50,8 @@ async fn gc_takes_what_has_reached_the_age_by_our_clock() {
 
 #[tokio::test]
 async fn a_lowered_ttl_ends_older_records_and_frees_their_keys() {
-    let (clock, mut config) = (ManualClock::default(), RninjaConfig::default());
+    let clock = ManualClock::default();
+    let mut config = RninjaConfig::default();
     let store = Chunked::new(MemoryStore::default()).with_clock(clock.clone());
     config.clock = Arc::new(clock.clone());
     let before = Rninja::new(store.clone(), config.clone());
@@ -71,7 +72,8 @@ async fn a_lowered_ttl_ends_older_records_and_frees_their_keys() {
 #[tokio::test]
 async fn a_blob_that_is_pushed_again_lives_on() {
     let cache = Fixture::new(|config| config.ttl = Ttl::from_secs(100).unwrap()).await;
-    let (mut peer, hash) = (Peer::new(&cache.rninja).await, hash(&[1]));
+    let mut peer = Peer::new(&cache.rninja).await;
+    let hash = hash(&[1]);
     for _ in 0..2 {
         assert_eq!(peer.ask(json!({ "PushBlob": [hash, [1], 0, 1] })).await, "Ok");
         assert!(peer.ask(json!({ "PushBlobComplete": [hash, hash] })).await.is_object());

@@ -178,7 +178,8 @@ impl Generator {
             let profile = self.one_in(3).then(|| format!("-{}", self.pick(&PROFILES)));
             let extension = self.pick(&EXTENSIONS);
             let text = self.file(extension, profile.is_some());
-            let (folder, stem) = (self.pick(&FOLDERS), self.pick(&STEMS));
+            let folder = self.pick(&FOLDERS);
+            let stem = self.pick(&STEMS);
             files
                 .push((format!("{folder}{stem}{}.{extension}", profile.unwrap_or_default()), text));
         }

@@ -85,7 +85,8 @@ fn running_out_of_descriptors_is_refused_and_spares_the_store() {
     raise_own_file_limit();
     let (files, extra) = stress::pick((128, 200), (1024, 3000));
     for kind in Kind::ALL {
-        let (arguments, setup) = (&patient(kind, 1_000_000), &format!("ulimit -n {files}"));
+        let arguments = &patient(kind, 1_000_000);
+        let setup = &format!("ulimit -n {files}");
         let server = Launch { arguments, setup, ..Launch::default() }.start(kind);
         let mut held = fill(&server, files);
         eventually("no descriptor is left for a client", || {

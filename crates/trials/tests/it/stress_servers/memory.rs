@@ -36,7 +36,8 @@ fn stalls(kind: Kind) -> Vec<Vec<u8>> {
 
 /// Requests with large replies, whose data is stored here.
 fn downloads(server: &Server) -> Vec<Vec<u8>> {
-    let (kind, mut client) = (server.kind, Connection::open(server.port));
+    let kind = server.kind;
+    let mut client = Connection::open(server.port);
     assert!(kind.round_trip(&mut client, 1, LARGE));
     let mut downloads = vec![raw(&kind.fetch(1), b"")];
     if kind == Kind::Buck {
@@ -75,7 +76,9 @@ fn is_told_why(mut sender: Connection) -> bool {
 fn slow_clients(kind: Kind) {
     let (budget, rounds) = stress::pick((16, 30), (64, 300));
     let server = &start(kind, budget);
-    let (stalls, downloads, idle) = (stalls(kind), downloads(server), server.mebibytes("VmHWM"));
+    let stalls = stalls(kind);
+    let downloads = downloads(server);
+    let idle = server.mebibytes("VmHWM");
     let connect = || Connection::open(server.port).narrow();
     let mut peers = Vec::new();
     let (senders, readers): (Vec<_>, Vec<_>) = scope(|scope| {
@@ -116,7 +119,8 @@ fn slow_clients(kind: Kind) {
     eventually("a large transfer finds room", || {
         kind.round_trip(&mut connect(), fastrand::u64(..), 2 * MIB)
     });
-    let (peak, clients) = (server.mebibytes("VmHWM"), senders.len() + readers.len() + peers.len());
+    let peak = server.mebibytes("VmHWM");
+    let clients = senders.len() + readers.len() + peers.len();
     // The manual's rule. A debug build also pages in much of its code meanwhile.
     let allowed = 2 * budget + 50 * clients as u64 / 1024 + stress::pick(24, 0);
     assert!(peak < idle + allowed, "{kind:?} grew from {idle} to {peak} MiB");

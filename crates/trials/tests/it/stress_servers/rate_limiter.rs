@@ -14,7 +14,8 @@ fn the_rate_limiter_stays_small_however_many_clients_come() {
     let server = Server::start(Kind::Prebid, &["--rate_limiter.num_requests=0".into()]);
     let first = || call(server.port, "GET /status", &[("X-Real-IP", "192.0.2.1")], b"").status;
     assert_eq!([first(), first()], [204, 429]);
-    let (idle, mut connection) = (server.mebibytes("VmHWM"), Connection::open(server.port));
+    let idle = server.mebibytes("VmHWM");
+    let mut connection = Connection::open(server.port);
     let request = |client: u32| {
         let address = std::net::Ipv4Addr::from_bits(10 << 24 | client);
         format!("GET /status HTTP/1.1\r\nX-Forwarded-For: {address}\r\n\r\n")

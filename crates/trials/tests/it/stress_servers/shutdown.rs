@@ -43,13 +43,15 @@ fn stop_under_load(kind: Kind) {
     // Longer than a build cache waits in silence. `prebid-cache` waits its whole time anyway.
     let slow_pieces = if kind == Kind::Prebid { 3 } else { 20 };
     let mut server = Server::start(kind, &[]);
-    let (keys, is_told) = (AtomicU64::new(1), AtomicBool::new(false));
+    let keys = AtomicU64::new(1);
+    let is_told = AtomicBool::new(false);
     let accepted = || {
         let mut client = Connection::open(server.port);
         assert_eq!(client.call(kind.health_check(), &[], b"").status, 200);
         client
     };
-    let (mut slow, clients) = (accepted(), [(); CLIENTS].map(|()| accepted()));
+    let mut slow = accepted();
+    let clients = [(); CLIENTS].map(|()| accepted());
     let upload = kind.raw_store(SLOW_KEY, length_of(SLOW_KEY));
     let (start, rest) = upload.split_at(upload.len() - slow_pieces);
     slow.send(start).unwrap();

@@ -28,7 +28,8 @@ fn bounds(kind: Kind) -> Vec<String> {
 
 /// One of the things that real clients do, and should not.
 fn misbehave(server: &Server, rng: &mut Rng) {
-    let (kind, key) = (server.kind, rng.u64(..));
+    let kind = server.kind;
+    let key = rng.u64(..);
     let mut client = Connection::open(server.port);
     match rng.u8(..6) {
         0 => client.send(&kind.raw_store(key, 700_000)[..rng.usize(..700_000)]).unwrap(),
@@ -49,7 +50,9 @@ fn misbehave(server: &Server, rng: &mut Rng) {
 
 /// Gives the number of its rounds.
 fn load(server: &Server, seed: u64, time: Duration) -> u64 {
-    let (mut rng, started, mut rounds) = (Rng::with_seed(seed), Instant::now(), 0);
+    let mut rng = Rng::with_seed(seed);
+    let started = Instant::now();
+    let mut rounds = 0;
     let mut client = Connection::open(server.port);
     while started.elapsed() < time {
         match rng.u8(..20) {
@@ -70,7 +73,9 @@ fn load(server: &Server, seed: u64, time: Duration) -> u64 {
 fn soak(kind: Kind) {
     let (laps, lap) = stress::pick((3, Duration::from_millis(700)), (10, Duration::from_secs(60)));
     let server = &Server::start(kind, &bounds(kind));
-    let (mut rounds, mut memory, mut descriptors) = (0, Vec::new(), None);
+    let mut rounds = 0;
+    let mut memory = Vec::new();
+    let mut descriptors = None;
     for number in 0..laps {
         rounds += std::thread::scope(|scope| {
             let clients = (0..CLIENTS)

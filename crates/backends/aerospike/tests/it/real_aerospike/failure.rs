@@ -87,7 +87,9 @@ async fn a_call_that_waits_for_a_connection_sleeps() {
     let proxy = Proxy::to(namespace.sole_node());
     let store = open(&url_through(proxy.port(), &namespace, "max_connections=1")).await;
     proxy.set(Fault::Stall);
-    let (mut first, mut second, mut polls) = (store.ping(), store.ping(), 0);
+    let mut first = store.ping();
+    let mut second = store.ping();
+    let mut polls = 0;
     timeout(Duration::from_millis(10), &mut first).await.unwrap_err();
     let counted = poll_fn(|context| {
         polls += 1;

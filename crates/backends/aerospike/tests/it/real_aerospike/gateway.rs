@@ -44,7 +44,8 @@ struct Counts {
 impl Gateway {
     /// It runs until the runtime ends.
     pub(super) async fn start(namespace: &Namespace, script: Script) -> Self {
-        let (node, port) = (namespace.sole_node(), free_port());
+        let node = namespace.sole_node();
+        let port = free_port();
         let listener = TcpListener::bind(loopback(port)).await.unwrap();
         let gateway = Self { port, counts: Arc::default() };
         let counts = gateway.counts.clone();
@@ -56,7 +57,8 @@ impl Gateway {
                     counts.ignored.fetch_add(1, SeqCst);
                     continue;
                 }
-                let (counts, script) = (counts.clone(), script.clone());
+                let counts = counts.clone();
+                let script = script.clone();
                 let number = counts.accepted.fetch_add(1, SeqCst);
                 counts.open.fetch_add(1, SeqCst);
                 tokio::spawn(async move {

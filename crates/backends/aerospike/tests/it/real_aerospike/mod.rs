@@ -30,7 +30,8 @@ async fn open(url: &str) -> AerospikeStore {
 
 /// With no more time than the URL gives, which a busy machine can miss.
 async fn open_as_given(url: &str) -> AerospikeStore {
-    let (config, mut store) = (AerospikeConfig::from_url(url.parse().unwrap()).unwrap(), None);
+    let config = AerospikeConfig::from_url(url.parse().unwrap()).unwrap();
+    let mut store = None;
     eventually("it connects", async || {
         store = AerospikeStore::connect(config.clone()).await.ok();
         store.is_some()

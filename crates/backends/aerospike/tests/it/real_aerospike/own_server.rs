@@ -125,7 +125,8 @@ async fn recovers_from_a_stall_and_a_restart() {
 async fn a_namespace_that_cannot_expire_records_is_refused() {
     let server = Aerospike::start_with("");
     let line = describe(&try_open(&url(&server, "")).await.unwrap_err());
-    assert!(line.contains("nsup-period") && line.contains(&server.namespace().address), "{line}");
+    assert!(line.contains("nsup-period"), "{line}");
+    assert!(line.contains(&server.namespace().address), "{line}");
 }
 
 #[tokio::test]

@@ -11,7 +11,8 @@ const NOT_UTF8: &[u8] = b"\xc8\x01\x10xml<a\xfe\x01\x00";
 #[ignore = "needs aerospike; see docs/backends/aerospike.md"]
 async fn writes_one_string_bin_where_go_looks_for_it() {
     let namespace = Namespace::any();
-    let (name, digest) = (key("é-☃"), "dc2ca085cdcc057d52312a26b519a00cd3e9aa98");
+    let name = key("é-☃");
+    let digest = "dc2ca085cdcc057d52312a26b519a00cd3e9aa98";
     let store = open(&namespace.url()).await;
     namespace.remove(digest);
     assert_eq!(store.create(&name, NOT_UTF8, MINUTE).await.unwrap(), PutOutcome::Stored);
@@ -33,7 +34,8 @@ async fn writes_one_string_bin_where_go_looks_for_it() {
 #[ignore = "needs aerospike; see docs/backends/aerospike.md"]
 async fn the_set_the_bin_and_its_type_can_be_chosen() {
     let namespace = Namespace::any();
-    let (name, digest) = (key("written-here"), "fb0152a6899b15a2c19a2b054eca43746d57d0ce");
+    let name = key("written-here");
+    let digest = "fb0152a6899b15a2c19a2b054eca43746d57d0ce";
     let store = open(&format!("{}?set=&bin=cache&binary_as_blob", namespace.url())).await;
     for bin in [RawBin::string("cache", "é".as_bytes()), RawBin::blob("cache", NOT_UTF8)] {
         store.replace(&name, bin.bytes.clone(), MINUTE).await.unwrap();
@@ -46,7 +48,8 @@ async fn the_set_the_bin_and_its_type_can_be_chosen() {
 #[ignore = "needs aerospike; see docs/backends/aerospike.md"]
 async fn reads_any_string_or_blob_and_nothing_else() {
     let namespace = Namespace::any();
-    let (name, digest) = (key("written-by-go"), "469ed2abcab4422c5615819170e21d8f9e6b5c03");
+    let name = key("written-by-go");
+    let digest = "469ed2abcab4422c5615819170e21d8f9e6b5c03";
     let store = open(&namespace.url()).await;
     let mut random = fastrand::Rng::with_seed(1);
     // The server packs the string for the expression, with headers that change at these sizes.

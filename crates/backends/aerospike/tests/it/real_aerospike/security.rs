@@ -13,7 +13,8 @@ use super::gateway::{Gateway, Script};
 use super::{MINUTE, eventually, fresh_key, open, open_as_given, try_open, url_through};
 
 async fn assert_works(url: &str) {
-    let (store, name) = (open(url).await, fresh_key());
+    let store = open(url).await;
+    let name = fresh_key();
     store.replace(&name, vec![0xff], MINUTE).await.unwrap();
     assert_eq!(store.get(&name).await.unwrap().unwrap(), b"\xff"[..]);
 }
@@ -41,9 +42,11 @@ fn tls(files: &Certificates, mutual: bool) -> Script {
 #[tokio::test]
 #[ignore = "needs aerospike; see docs/backends/aerospike.md"]
 async fn tls_verifies_both_sides() {
-    let (namespace, files, others) =
-        (Namespace::any(), Certificates::generate(), Certificates::generate());
-    let (ca, other_ca) = (files.ca.display(), others.ca.display());
+    let namespace = Namespace::any();
+    let files = Certificates::generate();
+    let others = Certificates::generate();
+    let ca = files.ca.display();
+    let other_ca = others.ca.display();
     let url = |port, options: &str| url_through(port, &namespace, options);
 
     let port = Gateway::start(&namespace, tls(&files, false)).await.port;
@@ -53,11 +56,13 @@ async fn tls_verifies_both_sides() {
     assert_works(&url(port, "insecure_skip_verify")).await;
     for options in [format!("ca_file={other_ca}"), format!("ca_file={ca}&tls_name=other")] {
         let line = refusal(&url(port, &options)).await;
-        assert!(line.contains("certificate") && line.contains(&port.to_string()), "{line}");
+        assert!(line.contains("certificate"), "{line}");
+        assert!(line.contains(&port.to_string()), "{line}");
     }
 
     let port = Gateway::start(&namespace, tls(&files, true)).await.port;
-    let (cert, key) = (files.client_cert.display(), files.client_key.display());
+    let cert = files.client_cert.display();
+    let key = files.client_key.display();
     assert_works(&url(port, &format!("ca_file={ca}&cert_file={cert}&key_file={key}"))).await;
     assert!(try_open(&url(port, &format!("ca_file={ca}"))).await.is_err());
 }
@@ -65,7 +70,8 @@ async fn tls_verifies_both_sides() {
 #[tokio::test]
 #[ignore = "needs aerospike; see docs/backends/aerospike.md"]
 async fn a_silent_handshake_stops_neither_the_start_nor_the_watch_on_the_cluster() {
-    let (namespace, files) = (Namespace::any(), Certificates::generate());
+    let namespace = Namespace::any();
+    let files = Certificates::generate();
     let frozen = Gateway::start(&namespace, tls(&files, false)).await;
     let gateway = Gateway::start(&namespace, tls(&files, false)).await;
     frozen.set_deaf(true);
@@ -93,7 +99,8 @@ async fn logs_in_and_never_shows_the_password() {
     };
     assert_works(&url("s3cret")).await;
     let line = refusal(&url("hunter2")).await;
-    assert!(line.to_lowercase().contains("credential") && !line.contains("hunter2"), "{line}");
+    assert!(line.to_lowercase().contains("credential"), "{line}");
+    assert!(!line.contains("hunter2"), "{line}");
 
     if namespace.info("edition").contains("Community") {
         let line = refusal(&namespace.url().replace("//", "//prebid:hunter2@")).await;

@@ -13,7 +13,8 @@ async fn an_unknown_namespace_is_named_beside_the_known() {
     let namespace = Namespace::any();
     let error = try_open(&format!("aerospike://{}/absent", namespace.address)).await.unwrap_err();
     let line = error.to_string();
-    assert!(line.contains("no namespace \"absent\"") && line.contains(&namespace.name), "{line}");
+    assert!(line.contains("no namespace \"absent\""), "{line}");
+    assert!(line.contains(&namespace.name), "{line}");
 }
 
 #[tokio::test]
@@ -44,7 +45,8 @@ async fn a_server_that_refuses_the_expression_is_read_plainly() {
     let namespace = Namespace::any();
     let script = Script { refuse_expressions: true, ..Script::default() };
     let gateway = Gateway::start(&namespace, script).await;
-    let (name, binary) = (fresh_key(), &b"\xff"[..]);
+    let name = fresh_key();
+    let binary = &b"\xff"[..];
 
     let text_only = open(&url_through(gateway.port, &namespace, "")).await;
     assert!(!text_only.capabilities().binary_values);

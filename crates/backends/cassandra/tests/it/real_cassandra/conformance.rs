@@ -8,7 +8,8 @@ use writeonce_testkit::cassandra::{Cassandra, ScyllaShape};
 use super::{open, url};
 
 async fn assert_keeps_every_promise(port: u16, table: &str) {
-    let (proxy, options) = (Proxy::start(port), format!("table={table}"));
+    let proxy = Proxy::start(port);
+    let options = format!("table={table}");
     let report = Suite::new(open(&url(proxy.port(), &options)).await)
         .with_peer(open(&url(port, &options)).await)
         .with_outage(async move { drop(proxy) })

@@ -12,7 +12,8 @@ use super::{HOUR, assert_works, eventually, key, open, open_eventually, url};
 #[ignore = "needs cassandra; run scripts/test"]
 async fn a_lost_reply_is_never_a_duplicate_or_a_miss() {
     let node = Cassandra::shared();
-    let (port, name) = (node.port(), key("lost-reply"));
+    let port = node.port();
+    let name = key("lost-reply");
     // A store for each fault, so that none strikes during the recovery from another.
     let doomed = async || {
         let proxy = Proxy::start(port);
@@ -80,7 +81,8 @@ async fn a_stall_is_a_timeout_and_its_late_reply_reaches_nobody() {
 #[ignore = "needs cassandra; run scripts/test"]
 async fn a_write_that_a_silent_node_may_still_hold_is_not_repeated() {
     let node = Cassandra::shared();
-    let (proxy, name) = (Proxy::start(node.port()), key("forgotten"));
+    let proxy = Proxy::start(node.port());
+    let name = key("forgotten");
     let store = open_eventually(&url(proxy.port(), "connect_timeout=3s")).await;
     proxy.forget();
     let written = store.replace(&name, "a", HOUR).await;
@@ -120,7 +122,8 @@ async fn another_contact_point_takes_over() {
 #[ignore = "needs cassandra; run scripts/test"]
 async fn recovers_from_a_restart() {
     let mut node = Cassandra::exclusive();
-    let (store, name) = (open(&url(node.port(), "")).await, key("restart"));
+    let store = open(&url(node.port(), "")).await;
+    let name = key("restart");
     assert_eq!(store.create(&name, "a", HOUR).await.unwrap(), PutOutcome::Stored);
 
     node.stop();

@@ -17,7 +17,8 @@ const HOUR: Ttl = Ttl::from_secs(3600).unwrap();
 
 /// The keyspace `ads`, reached through `port`.
 fn url(port: u16, options: &str) -> String {
-    let (user, password) = (Cassandra::USER, Cassandra::PASSWORD);
+    let user = Cassandra::USER;
+    let password = Cassandra::PASSWORD;
     format!("cassandra://{user}:{password}@127.0.0.1:{port}/ads?{options}")
 }
 
@@ -53,7 +54,8 @@ async fn refusal(url: &str) -> String {
 }
 
 async fn assert_works(url: &str) {
-    let (store, name) = (open(url).await, key(&format!("works-{}", fastrand::u64(..))));
+    let store = open(url).await;
+    let name = key(&format!("works-{}", fastrand::u64(..)));
     store.replace(&name, "a", HOUR).await.unwrap();
     assert_eq!(store.get(&name).await.unwrap().unwrap(), "a");
 }

@@ -44,7 +44,8 @@ async fn the_largest_key_and_value_fit() {
     let store = open(&url(node.port(), "table=blobs")).await;
     let most = store.capabilities().max_value_bytes.unwrap();
     let noise: Bytes = std::iter::repeat_with(|| fastrand::u8(..)).take(most + 1).collect();
-    let (name, value) = (key(&"k".repeat(65_535)), noise.slice(1..));
+    let name = key(&"k".repeat(65_535));
+    let value = noise.slice(1..);
 
     assert_eq!(store.create(&name, value.clone(), HOUR).await.unwrap(), PutOutcome::Stored);
     store.replace(&name, value.clone(), HOUR).await.unwrap();
@@ -97,7 +98,8 @@ async fn a_table_of_mostly_expired_rows_can_be_listed() {
     eventually("the server gives up on the whole table", is_refused).await;
 
     let store = open(&url(node.port(), "table=expired")).await;
-    let (mut listed, mut cursor) = (BTreeSet::new(), None);
+    let mut listed = BTreeSet::new();
+    let mut cursor = None;
     loop {
         let page = store.list("row-", cursor).await.unwrap();
         listed.extend(page.keys);

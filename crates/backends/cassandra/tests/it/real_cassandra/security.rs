@@ -8,8 +8,10 @@ use super::{assert_works, refusal, try_open, url};
 #[tokio::test]
 #[ignore = "needs cassandra; run scripts/test"]
 async fn tls_verifies_both_sides() {
-    let (node, others) = (Cassandra::shared(), Certificates::generate());
-    let (port, files) = (node.port(), node.certificates());
+    let node = Cassandra::shared();
+    let others = Certificates::generate();
+    let port = node.port();
+    let files = node.certificates();
     let trusting = |files: &Certificates| format!("ca_file={}", files.ca.display());
     let client = |files: &Certificates| {
         format!("cert_file={}&key_file={}", files.client_cert.display(), files.client_key.display())
@@ -19,7 +21,8 @@ async fn tls_verifies_both_sides() {
     assert_works(&url(port, &format!("insecure_skip_verify&{}", client(files)))).await;
 
     let line = refusal(&url(port, &format!("{}&{}", trusting(&others), client(files)))).await;
-    assert!(line.contains("certificate") && line.contains(&port.to_string()), "{line}");
+    assert!(line.contains("certificate"), "{line}");
+    assert!(line.contains(&port.to_string()), "{line}");
     for options in [trusting(files), format!("{}&{}", trusting(files), client(&others))] {
         assert!(try_open(&url(port, &options)).await.is_err(), "{options}");
     }
@@ -31,7 +34,8 @@ async fn a_failed_login_says_so_and_never_shows_the_password() {
     let node = Cassandra::shared();
     for (login, cause) in [("app:mistyped@", "password are incorrect"), ("", "authentication")] {
         let line = refusal(&format!("cassandra://{login}127.0.0.1:{}/ads", node.port())).await;
-        assert!(line.to_lowercase().contains(cause) && !line.contains("mistyped"), "{line}");
+        assert!(line.to_lowercase().contains(cause), "{line}");
+        assert!(!line.contains("mistyped"), "{line}");
     }
 }
 

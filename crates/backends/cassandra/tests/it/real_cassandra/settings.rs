@@ -65,5 +65,6 @@ async fn the_local_datacenter_must_exist() {
     let node = Cassandra::shared();
     assert_works(&url(node.port(), "local_datacenter=datacenter1")).await;
     let line = refusal(&url(node.port(), "local_datacenter=east")).await;
-    assert!(line.contains("\"east\"") && line.contains("datacenter1"), "{line}");
+    assert!(line.contains("\"east\""), "{line}");
+    assert!(line.contains("datacenter1"), "{line}");
 }

@@ -30,7 +30,8 @@ async fn history(subject: &Arc<Subject>, history: u64) -> [Vec<Call>; KEYS] {
     let timeline = Arc::new(Timeline::new(subject.clock.clone()));
     let mut rng = Rng::with_seed(history);
     let mut worker = |number| {
-        let (subject, timeline) = (subject.clone(), timeline.clone());
+        let subject = subject.clone();
+        let timeline = timeline.clone();
         Worker { subject, timeline, history, number, rng: rng.fork() }
     };
     let workers: JoinSet<_> = (0..WORKERS).map(|number| worker(number).run(STEPS)).collect();
@@ -61,7 +62,10 @@ fn overlaps(call: &Call, calls: &[Call]) -> bool {
 
 async fn check(label: &str, kind: Kind, long_histories: u64) {
     let histories = stress::pick(2 * HISTORIES_A_STORE, long_histories);
-    let (mut all, mut overlapping, mut dropped, mut broken) = (0, 0, 0, 0);
+    let mut all = 0;
+    let mut overlapping = 0;
+    let mut dropped = 0;
+    let mut broken = 0;
     for run in 0..histories / HISTORIES_A_STORE {
         let subject = Arc::new(Subject::new(kind, run).await);
         let seeds = run * HISTORIES_A_STORE..(run + 1) * HISTORIES_A_STORE;

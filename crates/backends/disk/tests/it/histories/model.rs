@@ -110,7 +110,8 @@ impl Search<'_> {
 
     /// What the key holds after a call, unless the model would have answered otherwise.
     fn after(&self, place: usize, held: Held) -> Option<Held> {
-        let (call, put) = (&self.calls[place], held.map(|put| &self.calls[put]));
+        let call = &self.calls[place];
+        let put = held.map(|put| &self.calls[put]);
         let least_age = put.and_then(|put| age_at(put, call.start));
         if put.zip(least_age).is_some_and(|(put, age)| age >= ttl_of(put)) {
             return None;

@@ -39,11 +39,13 @@ fn after_a_put(steps: &[(usize, u64, What)]) -> Vec<Call> {
 
 #[test]
 fn each_wrong_history_is_rejected_and_its_nearest_right_one_is_not() {
-    let (miss, mut policy) = (What::Open(None), GcPolicy::default());
+    let miss = What::Open(None);
+    let mut policy = GcPolicy::default();
     policy.max_age = Some(Duration::from_secs(5));
-    let (collect, removed) = (What::Collect(policy), What::Remove { outcome: Some(true) });
-    let (refused, absent) =
-        (Some(PutOutcome::AlreadyExists), What::Remove { outcome: Some(false) });
+    let collect = What::Collect(policy);
+    let removed = What::Remove { outcome: Some(true) };
+    let refused = Some(PutOutcome::AlreadyExists);
+    let absent = What::Remove { outcome: Some(false) };
     let dropped = What::Put { id: 2, mode: WriteMode::Replace, ttl: 10, outcome: None };
     for (fault, before, second, wrong, right) in [
         ("a lost write", vec![], 9, miss, hit(1)),

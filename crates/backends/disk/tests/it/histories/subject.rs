@@ -77,7 +77,8 @@ pub(super) struct Subject {
 
 impl Subject {
     pub(super) async fn new(kind: Kind, seed: u64) -> Self {
-        let (mut config, clock) = (MemoryConfig::default(), ManualClock::default());
+        let mut config = MemoryConfig::default();
+        let clock = ManualClock::default();
         config.max_bytes = 1 << 30;
         config.clock = match kind {
             Kind::Memory => Arc::new(SleepingClock(clock.clone(), AtomicU64::new(0))),
@@ -145,7 +146,8 @@ impl Subject {
     /// Its documentation excepts a call that outlasts its lock, and a head that expires while a
     /// collection deletes it.
     fn chunked(&mut self, chunk_bytes: usize, seed: u64) -> Chunked {
-        (self.longest_call, self.longest_collection) = (4, 0);
+        self.longest_call = 4;
+        self.longest_collection = 0;
         let store = Chunked::new(Remote::new(self.memory.clone(), None, seed));
         store.with_clock(self.clock.clone()).with_chunk_bytes(chunk_bytes)
     }
@@ -173,7 +175,8 @@ impl Subject {
             if *holds_copies {
                 store.clear().await.unwrap();
             }
-            let (usage, files) = (usage(store).await, site.files());
+            let usage = usage(store).await;
+            let files = site.files();
             if (usage.entries, usage.bytes, files.len()) != (0, *empty_bytes, 0) {
                 return Some(format!("{usage:?} in {files:?}, against {empty_bytes} bytes"));
             }

@@ -39,7 +39,8 @@ fn id_in(bytes: &[u8]) -> Option<u64> {
 
 fn verified(value: &[u8]) -> u64 {
     let id = id_in(value).expect("a value was cut short");
-    assert!(value.len() == id as u32 as usize && value == value_of(id), "wrong bytes");
+    assert_eq!(value.len(), id as u32 as usize, "wrong bytes");
+    assert_eq!(value, value_of(id), "wrong bytes");
     id
 }
 
@@ -60,7 +61,8 @@ async fn within<T>(mut waits: u32, call: impl Future<Output = T>) -> Option<T> {
 impl Worker {
     pub(super) async fn run(mut self, steps: usize) {
         for _ in 0..steps {
-            let (node, key) = (self.rng.usize(..self.subject.nodes.len()), self.rng.usize(..KEYS));
+            let node = self.rng.usize(..self.subject.nodes.len());
+            let key = self.rng.usize(..KEYS);
             let waits = if self.rng.u8(..8) == 0 { self.rng.u32(..3) } else { u32::MAX };
             self.timeline.hold(self.number, self.subject.longest_call);
             match self.rng.u8(..20) {
@@ -85,12 +87,14 @@ impl Worker {
     }
 
     async fn put(&mut self, node: usize, key: usize, waits: u32) {
-        let (subject, rng) = (self.subject.clone(), &mut self.rng);
+        let subject = self.subject.clone();
+        let rng = &mut self.rng;
         let longest = if rng.u8(..24) == 0 { subject.large } else { subject.small };
         let id = u64::from(rng.u32(..)) << 32 | rng.usize(8..longest) as u64;
         let mode = if rng.bool() { WriteMode::Create } else { WriteMode::Replace };
         let ttl = if rng.bool() { rng.u64(1..4) } else { u64::MAX };
-        let (mut keys, lifetime) = (vec![key], Ttl::from_secs(ttl).unwrap());
+        let mut keys = vec![key];
+        let lifetime = Ttl::from_secs(ttl).unwrap();
         let (start, outcomes) = match &subject.nodes[node] {
             Node::Values(store) => {
                 let entry = Entry::new(name(self.history, key), value_of(id), lifetime);
@@ -120,7 +124,8 @@ impl Worker {
     }
 
     pub(super) async fn open(&self, node: usize, key: usize) {
-        let (name, start) = (name(self.history, key), self.timeline.now());
+        let name = name(self.history, key);
+        let start = self.timeline.now();
         let found = match &self.subject.nodes[node] {
             Node::Values(store) => {
                 let id = store.get(&name).await.unwrap().map(|value| verified(&value));
@@ -137,7 +142,8 @@ impl Worker {
             return self.record(node, key, start, What::Open(Some(id)));
         };
         self.record(node, key, start, What::Open(Some(id)));
-        let (opened, mut rest) = (self.timeline.now(), value_of(id));
+        let opened = self.timeline.now();
+        let mut rest = value_of(id);
         assert_eq!(artifact.info.size, rest.len() as u64);
         loop {
             yield_now().await;
@@ -165,7 +171,8 @@ impl Worker {
     }
 
     async fn remove(&self, node: usize, key: usize, waits: u32) {
-        let (name, start) = (name(self.history, key), self.timeline.now());
+        let name = name(self.history, key);
+        let start = self.timeline.now();
         let outcome = within(waits, self.subject.nodes[node].remove(&name)).await;
         self.record(node, key, start, What::Remove { outcome });
     }

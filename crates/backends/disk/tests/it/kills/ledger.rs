@@ -19,7 +19,8 @@ impl Ledger {
     /// Enters the steps that a round's log tells of. Only the store can tell of those that were
     /// under way, which have happened for all of their keys or for none.
     pub(super) async fn enter(&mut self, round: u64, log: &str, store: &DiskStore) {
-        let (mut collected, mut collecting) = (false, false);
+        let mut collected = false;
+        let mut collecting = false;
         for worker in 0..WORKERS {
             let done = log.matches(&format!("done {worker};")).count() as u64;
             let is_refused = |number: &u64| log.contains(&format!("refused {worker} {number};"));
@@ -29,7 +30,8 @@ impl Ledger {
                     Step::Remove(name) => (vec![name], None),
                     Step::Abandon => continue,
                     Step::Collect => {
-                        (collected, collecting) = (collected || number < done, true);
+                        collected = collected || number < done;
+                        collecting = true;
                         continue;
                     }
                 };
@@ -83,7 +85,8 @@ impl Ledger {
         assert!(lens.iter().sum::<u64>() as usize <= bytes + 160 * lens.len(), "round {round}");
         assert!(!site.next_index().exists(), "round {round}");
         // The count also has spare blocks, one more for a large file, and two copies of the index.
-        let (counted, allocated) = (usage(store).await.bytes as usize, site.allocated());
+        let counted = usage(store).await.bytes as usize;
+        let allocated = site.allocated();
         let index = site.index().metadata().map_or(0, |it| it.len() as usize);
         let large = lens.iter().filter(|&&len| len >= 1 << 20).count();
         let spare = (8 + large) * 4 * KIB + 2 * (71 * self.held.len() + index);

@@ -83,7 +83,8 @@ async fn take(store: &DiskStore, step: Step) -> Result<()> {
         Step::Store(names, mode, Upload { seed, len, checks, .. }) => {
             let seconds = checks.saturating_mul(ROUND).max(1);
             let commit = over(&names).with_mode(mode).with_ttl(Ttl::from_secs(seconds).unwrap());
-            let (mut writer, value) = (store.begin(None).await?, data(seed, len));
+            let mut writer = store.begin(None).await?;
+            let value = data(seed, len);
             for piece in value.chunks(300 * KIB) {
                 writer.write(value.slice_ref(piece)).await?;
             }

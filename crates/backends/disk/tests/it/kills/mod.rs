@@ -75,8 +75,13 @@ async fn endure_kills(rounds: u64, caps: &[usize]) {
         let cap = Some(cap.parse().unwrap()).filter(|&cap| cap > 0);
         return load::run(dir, round.parse().unwrap(), cap).await;
     }
-    let (site, mut ledger, mut rng) = (Site::new(), Ledger::default(), Rng::with_seed(1));
-    let (mut in_starts, mut in_saves, mut evicted, mut most) = (0, 0, 0, 0);
+    let site = Site::new();
+    let mut ledger = Ledger::default();
+    let mut rng = Rng::with_seed(1);
+    let mut in_starts = 0;
+    let mut in_saves = 0;
+    let mut evicted = 0;
+    let mut most = 0;
     for round in 0..rounds {
         let cap = caps.iter().cycle().nth(round as usize).copied();
         let log = kill(&site, round, cap, &mut rng);
@@ -110,7 +115,8 @@ async fn endure_kills(rounds: u64, caps: &[usize]) {
     let store = open(&site, rounds).await;
     store.clear().await.unwrap();
     Ledger::default().check(&site, &store, rounds).await;
-    assert!(ledger.values_read > 0 && (evicted > 0) != caps.is_empty());
+    assert!(ledger.values_read > 0);
+    assert!((evicted > 0) != caps.is_empty());
     let (subject, losses) = match caps {
         [] => ("disk", "none lost".into()),
         _ => ("capped disk", format!("{evicted} evicted, never over the cap")),

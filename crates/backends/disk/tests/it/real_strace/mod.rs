@@ -20,7 +20,8 @@ fn mark() {
 /// A store so small that it has one directory of files, which is there already.
 async fn open(dir: String, fsync: bool) -> DiskStore {
     let mut config = DiskConfig::new(dir);
-    (config.max_bytes, config.fsync) = (Some(16 << 20), fsync);
+    config.max_bytes = Some(16 << 20);
+    config.fsync = fsync;
     let store = DiskStore::connect(config).await.unwrap();
     save(&store, &["first"], &data(1, 1)).await;
     store
@@ -29,7 +30,8 @@ async fn open(dir: String, fsync: bool) -> DiskStore {
 /// Runs the calling test as a child, and gives the names of each step's calls on the store's files.
 fn steps() -> Vec<String> {
     let dir = tempfile::tempdir().unwrap();
-    let (trace, store) = (dir.path().join("trace"), dir.path().join("store"));
+    let trace = dir.path().join("trace");
+    let store = dir.path().join("store");
     let store = store.to_str().unwrap();
     let launcher = format!("exec strace -f -y -e trace=%file,%desc -o {trace:?}");
     let mut process = Process::spawn(child(&launcher, store));
@@ -91,7 +93,8 @@ async fn a_start_after_a_close_lists_and_opens_no_artifact() {
         let steps = steps();
         // Both list the root, to see whose it is, and the first reads the index's seal.
         assert_eq!((count(&steps[0], "getdents64"), count(&steps[0], "pread64")), (2, 1));
-        assert!(count(&steps[2], "getdents64") > 2 && count(&steps[2], "pread64") == 51);
+        assert!(count(&steps[2], "getdents64") > 2);
+        assert_eq!(count(&steps[2], "pread64"), 51);
         return;
     };
     let store = open(dir.clone(), false).await;

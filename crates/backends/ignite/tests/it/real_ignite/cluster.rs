@@ -35,7 +35,8 @@ fn two_nodes_are_one_store_and_either_is_enough() {
         let write = names("lost").find_map(|name| client.create(&name, "value").err());
         for error in [read.unwrap(), write.unwrap()] {
             let line = describe(&error);
-            assert!(matches!(error, Error::Unavailable(_)) && line.contains("lost part"), "{line}");
+            assert!(matches!(error, Error::Unavailable(_)), "{line}");
+            assert!(line.contains("lost part"), "{line}");
         }
     }
 }

@@ -36,11 +36,13 @@ fn a_lost_reply_fails_a_create_and_repeats_a_read() {
 fn a_late_reply_reaches_nobody_and_frees_its_connection() {
     for wire in Wire::ALL {
         let (client, proxy) = behind_proxy(wire);
-        let (late, next) = (format!("late-{wire:?}"), format!("next-{wire:?}"));
+        let late = format!("late-{wire:?}");
+        let next = format!("next-{wire:?}");
         client.assert_keeps(&late, "late");
         proxy.set(Fault::Stall);
         client.runtime.block_on(async {
-            let (late, time_limit) = (key(&late), Duration::from_millis(100));
+            let late = key(&late);
+            let time_limit = Duration::from_millis(100);
             for _ in 0..3 {
                 tokio::time::timeout(time_limit, client.store.get(&late)).await.unwrap_err();
             }
@@ -111,7 +113,8 @@ fn recovers_from_each_outage_of_a_node() {
             let error = client.create("new", "private").unwrap_err();
             let message = describe(&error);
             assert!(matches!(error, Error::Unavailable(_)), "{message}");
-            assert!(message.contains(cause) && !message.contains("private"), "{message}");
+            assert!(message.contains(cause), "{message}");
+            assert!(!message.contains("private"), "{message}");
         }
     };
     assert_all_work("first");

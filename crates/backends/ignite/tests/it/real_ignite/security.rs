@@ -10,15 +10,16 @@ use crate::client::{Client, Wire, config};
 #[test]
 #[ignore = "needs ignite; scripts/test installs it"]
 fn tls_verifies_the_node_and_headers_reach_it() {
-    let (own, other) = (Certificates::generate(), Certificates::generate());
+    let own = Certificates::generate();
+    let other = Certificates::generate();
     let node = Ignite::with_tls(&own);
     for wire in Wire::ALL {
         let secured = |change: &dyn Fn(&mut ClientTls)| {
             let mut config = config(&wire.url(wire.port(&node), "ads?tls&create_on_start"));
             let tls = config.tls.as_mut().unwrap();
             tls.ca_file = Some(own.ca.clone());
-            (tls.cert_file, tls.key_file) =
-                (Some(own.client_cert.clone()), Some(own.client_key.clone()));
+            tls.cert_file = Some(own.client_cert.clone());
+            tls.key_file = Some(own.client_key.clone());
             change(tls);
             if wire == Wire::Rest {
                 config.headers.push(("X-Signature".into(), Ignite::SIGNATURE.into()));

@@ -33,7 +33,8 @@ fn entries_are_those_of_javas_client() {
 
     // An entry that is too large fails its own read only. A write would show a broken connection,
     // since it is never repeated.
-    let (huge, theirs) = (key("huge"), key("theirs é😀"));
+    let huge = key("huge");
+    let theirs = key("theirs é😀");
     let (huge, written, theirs) = client.runtime.block_on(async {
         let write = client.store.put(entry("beside", "value"), WriteMode::Create);
         tokio::join!(client.store.get(&huge), write, client.store.get(&theirs))
@@ -54,7 +55,8 @@ fn calls_leave_a_silent_node_and_come_back_to_it() {
     ));
     client.assert_keeps("silent", "value");
     let answers = || {
-        let (name, time_limit) = (key("silent"), Duration::from_millis(500));
+        let name = key("silent");
+        let time_limit = Duration::from_millis(500);
         let read = async { tokio::time::timeout(time_limit, client.store.get(&name)).await };
         client.runtime.block_on(read).is_ok_and(|read| read.unwrap().unwrap() == "value")
     };

@@ -36,7 +36,8 @@ fn the_next_caller_never_gets_the_reply_of_a_dropped_call() {
     let server = Memcached::start();
     let proxy = Proxy::start(server.port());
     let client = Client::open(&url(proxy.port(), "max_connections=1"));
-    let (scene, store) = ((&server, &proxy, &client), || client.store.clone());
+    let scene = (&server, &proxy, &client);
+    let store = || client.store.clone();
     server.set("a", b"of a");
     server.set("b", b"of b");
 

@@ -92,8 +92,10 @@ fn polling_ends_with_the_last_clone() {
 #[test]
 #[ignore = "needs memcached; run scripts/test"]
 fn a_start_without_a_usable_list_names_the_cause() {
-    let (plain, closed) = (Memcached::start(), free_port());
-    let (empty, stale) = (ConfigEndpoint::start(&[]), ConfigEndpoint::start(&[closed]));
+    let plain = Memcached::start();
+    let closed = free_port();
+    let empty = ConfigEndpoint::start(&[]);
+    let stale = ConfigEndpoint::start(&[closed]);
     let closed = format!("127.0.0.1:{closed}");
     for (asked, named, cause) in [
         (&closed, &closed, "refused"),
@@ -102,6 +104,7 @@ fn a_start_without_a_usable_list_names_the_cause() {
         (&plain.address(), &plain.address(), "does not know `config get cluster`"),
     ] {
         let message = Client::refusal(config(&url(asked)));
-        assert!(message.contains(named) && message.contains(cause), "{message}");
+        assert!(message.contains(named), "{message}");
+        assert!(message.contains(cause), "{message}");
     }
 }

@@ -74,7 +74,8 @@ fn a_long_batch_keeps_its_order_and_takes_one_connection_to_each_server() {
 #[ignore = "needs memcached; run scripts/test"]
 fn no_server_stands_in_for_a_dead_one() {
     let mut servers = [Memcached::start(), Memcached::on_socket()];
-    let (client, dead) = (Client::open(&url_of(&servers)), servers[1].address());
+    let client = Client::open(&url_of(&servers));
+    let dead = servers[1].address();
     servers[1].stop();
 
     client.assert_works("d");
@@ -139,8 +140,6 @@ fn one_server_that_refuses_the_login_ends_the_start() {
     let open = Memcached::start();
     let message =
         Client::refusal(config(&url_of([&open, &guarded]).replace("//", "//app:hunter2@")));
-    assert!(
-        message.contains(&guarded.address()) && message.contains("authentication"),
-        "{message}"
-    );
+    assert!(message.contains(&guarded.address()), "{message}");
+    assert!(message.contains("authentication"), "{message}");
 }

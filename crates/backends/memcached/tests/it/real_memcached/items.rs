@@ -43,7 +43,8 @@ fn words_of_the_protocol_are_plain_keys_and_values() {
         assert_eq!(client.create(name, "other").unwrap(), PutOutcome::AlreadyExists, "{name}");
         assert_eq!(client.get(name).unwrap().unwrap(), value);
         assert_eq!(server.get(name).unwrap(), value.as_bytes());
-        assert!(client.delete(name).unwrap() && !client.delete(name).unwrap(), "{name}");
+        assert!(client.delete(name).unwrap(), "{name}");
+        assert!(!client.delete(name).unwrap(), "{name}");
     }
     assert_eq!(server.statistic("cmd_flush"), 0);
 }
@@ -76,7 +77,8 @@ fn a_ttl_over_thirty_days_is_lowered_and_never_read_as_a_date() {
 #[test]
 #[ignore = "needs memcached; run scripts/test"]
 fn the_largest_value_fits_under_the_longest_key() {
-    let (usual, roomy) = (Memcached::start(), Memcached::start_with(&["--max-item-size=4m"]));
+    let usual = Memcached::start();
+    let roomy = Memcached::start_with(&["--max-item-size=4m"]);
     let name = "k".repeat(250);
     for (servers, item_size) in [(vec![&roomy], 4 << 20), (vec![&roomy, &usual], 1 << 20)] {
         let client = Client::open(&url_of(servers));
@@ -110,7 +112,8 @@ fn a_value_that_the_server_finds_too_large_is_an_error_and_no_command() {
 fn a_full_server_that_may_not_evict_says_so() {
     for (bytes, mode) in [(100 << 10, WriteMode::Create), (900 << 10, WriteMode::Replace)] {
         let server = Memcached::start_with(&["--memory-limit=8", "--disable-evictions"]);
-        let (client, mut stored) = (on(&server), Vec::new());
+        let client = on(&server);
+        let mut stored = Vec::new();
         let refusal = names("key", 500).into_iter().find_map(|name| {
             client.put(entry(&name, vec![7; bytes]), mode).map(|_| stored.push(name)).err()
         });

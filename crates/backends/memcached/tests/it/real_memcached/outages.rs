@@ -16,7 +16,8 @@ fn a_closed_port_and_a_missing_socket_are_named() {
     for (address, cause) in [(format!("127.0.0.1:{}", free_port()), "refused"), (socket, "No such")]
     {
         let message = Client::refusal(config(&format!("memcached://{address}")));
-        assert!(message.contains(&address) && message.contains(cause), "{message}");
+        assert!(message.contains(&address), "{message}");
+        assert!(message.contains(cause), "{message}");
     }
 }
 
@@ -109,9 +110,11 @@ fn overdue_calls_at_most_double_the_connections_and_still_get_their_replies() {
 #[ignore = "needs memcached; run scripts/test"]
 fn calls_to_a_frozen_server_do_not_pile_up() {
     let mut server = Memcached::start();
-    let (client, key) = (on(&server), key("key"));
+    let client = on(&server);
+    let key = key("key");
     server.pause();
-    let (mut waiting, inside) = (Vec::new(), client.runtime.enter());
+    let mut waiting = Vec::new();
+    let inside = client.runtime.enter();
     let refusal = (0..20_000).find_map(|_| {
         let mut call = client.store.get(&key);
         let result = (&mut call).now_or_never();

@@ -18,17 +18,23 @@ pub(super) fn secured_url(server: &Memcached, files: &Certificates) -> String {
 #[test]
 #[ignore = "needs memcached; run scripts/test"]
 fn each_missing_proof_stops_the_start() {
-    let (files, others) = (Certificates::generate(), Certificates::generate());
+    let files = Certificates::generate();
+    let others = Certificates::generate();
     let server = Memcached::secured(&files);
     let good = || config(&secured_url(&server, &files));
 
-    let (mut wrong_password, mut no_login) = (good(), good());
+    let mut wrong_password = good();
+    let mut no_login = good();
     wrong_password.password = Some(String::from("hunter22").into());
-    (no_login.user, no_login.password) = (None, None);
-    let (mut stranger, mut anonymous, mut plain) = (good(), good(), good());
+    no_login.user = None;
+    no_login.password = None;
+    let mut stranger = good();
+    let mut anonymous = good();
+    let mut plain = good();
     stranger.tls.as_mut().unwrap().ca_file = Some(others.ca.clone());
     let tls = anonymous.tls.as_mut().unwrap();
-    (tls.cert_file, tls.key_file) = (None, None);
+    tls.cert_file = None;
+    tls.key_file = None;
     plain.tls = None;
 
     let mut trusting = stranger.clone();
@@ -44,18 +50,22 @@ fn each_missing_proof_stops_the_start() {
         (plain, ""),
     ] {
         let message = Client::refusal(config);
-        assert!(message.contains(&server.address()) && message.contains(cause), "{message}");
+        assert!(message.contains(&server.address()), "{message}");
+        assert!(message.contains(cause), "{message}");
     }
 }
 
 #[test]
 #[ignore = "needs memcached; run scripts/test"]
 fn one_server_with_a_wrong_certificate_stops_the_start() {
-    let (files, others) = (Certificates::generate(), Certificates::generate());
-    let (good, odd) = (Memcached::secured(&files), Memcached::secured(&others));
+    let files = Certificates::generate();
+    let others = Certificates::generate();
+    let good = Memcached::secured(&files);
+    let odd = Memcached::secured(&others);
     let url = secured_url(&good, &files).replacen('@', &format!("@{},", odd.address()), 1);
     let message = Client::refusal(config(&url));
-    assert!(message.contains(&odd.address()) && message.contains("certificate"), "{message}");
+    assert!(message.contains(&odd.address()), "{message}");
+    assert!(message.contains("certificate"), "{message}");
 }
 
 #[test]

@@ -15,7 +15,8 @@ use crate::client::{Client, config};
 fn assert_conforms(url: &str, fill_bytes: usize, servers: impl Send + 'static) {
     let mut few_connections = config(url);
     few_connections.max_connections = 2;
-    let (own, peer) = (Client::open(url), Client::connect(few_connections).unwrap());
+    let own = Client::open(url);
+    let peer = Client::connect(few_connections).unwrap();
     let suite = Suite::new(own.store.clone())
         .with_peer(peer.store.clone())
         .with_fill(fill_bytes)

@@ -165,13 +165,15 @@ fn one_master_with_another_password_or_certificate_ends_the_start() {
     let odd = &cluster.nodes[2];
     let assert_refused = |cause: &str| {
         let message = Client::refusal(config(&cluster.url()));
-        assert!(message.contains(&odd.port().to_string()) && message.contains(cause), "{message}");
+        assert!(message.contains(&odd.port().to_string()), "{message}");
+        assert!(message.contains(cause), "{message}");
     };
     odd.ok(&["ACL", "SETUSER", "app", "resetpass", ">another"]);
     assert_refused("WRONGPASS");
 
     let other = Certificates::generate();
-    let (cert, key) = (other.server_cert.to_str().unwrap(), other.server_key.to_str().unwrap());
+    let cert = other.server_cert.to_str().unwrap();
+    let key = other.server_key.to_str().unwrap();
     odd.ok(&["CONFIG", "SET", "tls-cert-file", cert, "tls-key-file", key]);
     assert_refused("certificate");
 }

@@ -82,7 +82,8 @@ impl Client {
     }
 
     fn list(&self, prefix: &str) -> Result<BTreeSet<String>> {
-        let (mut names, mut cursor) = (BTreeSet::new(), None);
+        let mut names = BTreeSet::new();
+        let mut cursor = None;
         loop {
             let page = self.runtime.block_on(self.store.list(prefix, cursor))?;
             names.extend(page.keys.iter().map(|key| key.as_str().to_owned()));
@@ -118,7 +119,8 @@ fn names(prefix: &str, count: usize) -> Vec<String> {
 fn assert_conforms(url: &str, servers: impl Send + 'static) {
     let mut several_connections = config(url);
     several_connections.connections = 3;
-    let (own, peer) = (Client::open(url), Client::connect(several_connections).unwrap());
+    let own = Client::open(url);
+    let peer = Client::connect(several_connections).unwrap();
     let suite = Suite::new(own.store.clone())
         .with_peer(peer.store.clone())
         .with_outage(async move { drop(servers) });

@@ -12,7 +12,8 @@ fn a_closed_port_is_named_in_every_topology() {
     let address = format!("127.0.0.1:{}", free_port());
     for url in ["redis://@", "redis+cluster://@", "redis+sentinel://@/ads"] {
         let message = Client::refusal(config(&url.replace('@', &address)));
-        assert!(message.contains(&address) && message.contains("refused"), "{message}");
+        assert!(message.contains(&address), "{message}");
+        assert!(message.contains("refused"), "{message}");
     }
 }
 
@@ -97,7 +98,8 @@ fn a_connection_that_stays_silent_is_replaced_though_callers_give_up() {
 fn a_slow_reply_still_arrives_and_a_missing_one_times_out() {
     let redis = Redis::start();
     let open = |limit| Client::open(&format!("{}?reply_timeout={limit}", redis.url()));
-    let (patient, client) = (open("60s"), open("100ms"));
+    let patient = open("60s");
+    let client = open("100ms");
     redis.ok(&["CLIENT", "PAUSE", "2500", "WRITE"]);
     patient.assert_works("slow");
 
@@ -129,7 +131,8 @@ fn calls_to_a_frozen_server_do_not_pile_up() {
 #[test]
 #[ignore = "needs redis; run scripts/test"]
 fn a_server_that_turns_read_only_is_dialled_again() {
-    let (redis, master) = (Redis::start(), Redis::start());
+    let redis = Redis::start();
+    let master = Redis::start();
     let client = Client::open(&format!("{}?connections=1", redis.url()));
     let connection = || {
         let list = redis.cli(&["CLIENT", "LIST", "TYPE", "normal"]);

@@ -21,7 +21,8 @@ fn assert_only_warns(redis: &Redis, cause: &str) {
 #[test]
 #[ignore = "needs redis; run scripts/test"]
 fn a_server_that_refuses_every_write_is_ready_and_is_still_read() {
-    let (redis, port) = (Redis::start(), free_port().to_string());
+    let redis = Redis::start();
+    let port = free_port().to_string();
     let client = Client::open(&redis.url());
     client.assert_works("key");
     assert_eq!(warnings::take(redis.port()), [""; 0]);

@@ -66,8 +66,8 @@ fn proxy_without_echo(server_port: u16, answer: &'static str) -> u16 {
     const MAX_CONNECTIONS: usize = 32;
     let serve = move |mut client: &TcpStream| {
         let mut server = TcpStream::connect(loopback(server_port)).ok()?;
-        let (mut requests, mut replies) =
-            (BufReader::new(client), BufReader::new(server.try_clone().ok()?));
+        let mut requests = BufReader::new(client);
+        let mut replies = BufReader::new(server.try_clone().ok()?);
         loop {
             let request = frame(&mut requests)?;
             let reply = if request.starts_with(b"*2\r\n$4\r\nPING") {
@@ -115,7 +115,9 @@ fn a_proxy_that_takes_only_a_bare_ping_serves_and_its_losses_show() {
         let client =
             Client::open(&format!("redis://127.0.0.1:{port}?connections=1&reply_timeout=100ms"));
         client.assert_works("key");
-        let (store, lost, kept) = (&client.store, key("lost"), key("key"));
+        let store = &client.store;
+        let lost = key("lost");
+        let kept = key("key");
         let next = async {
             // So that it is not part of the same write, which would only be one reply short.
             tokio::time::sleep(Duration::from_millis(50)).await;

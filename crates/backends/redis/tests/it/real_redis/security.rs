@@ -17,13 +17,15 @@ fn assert_guarded(url: &str) {
     };
     let fails = |cause: &str, change: &dyn Fn(&mut RedisConfig)| {
         let message = Client::refusal(changed(change));
-        assert!(message.contains("127.0.0.1:") && message.contains(cause), "{message}");
+        assert!(message.contains("127.0.0.1:"), "{message}");
+        assert!(message.contains(cause), "{message}");
     };
     let strangers = Certificates::generate();
 
     works("user", &|_| {});
     works("default", &|config| {
-        (config.user, config.password) = (None, Some(Login::DATA.default_password.into()));
+        config.user = None;
+        config.password = Some(Login::DATA.default_password.into());
     });
     fails("WRONGPASS", &|config| config.password = Some("wrong-hunter2".into()));
     fails("WRONGPASS", &|config| config.password = None);
@@ -34,12 +36,14 @@ fn assert_guarded(url: &str) {
     });
     works("unverified", &|config| {
         let tls = config.tls.as_mut().unwrap();
-        (tls.ca_file, tls.insecure_skip_verify) = (None, true);
+        tls.ca_file = None;
+        tls.insecure_skip_verify = true;
     });
     // The server hangs up on these two, and the reset can overtake its reason.
     fails("", &|config| {
         let tls = config.tls.as_mut().unwrap();
-        (tls.cert_file, tls.key_file) = (None, None);
+        tls.cert_file = None;
+        tls.key_file = None;
     });
     fails("", &|config| config.tls = None);
 }
@@ -69,7 +73,8 @@ fn behind_sentinels() {
     sentinels.password = Some(Login::DATA.password.into());
     let message = Client::refusal(config);
     let named = |sentinel: &Redis| message.contains(&sentinel.port().to_string());
-    assert!(message.contains("WRONGPASS") && group.sentinels.iter().all(named), "{message}");
+    assert!(message.contains("WRONGPASS"), "{message}");
+    assert!(group.sentinels.iter().all(named), "{message}");
 }
 
 #[test]

@@ -103,9 +103,11 @@ fn an_unknown_master_is_named() {
 #[test]
 #[ignore = "needs redis; run scripts/test"]
 fn a_sentinel_whose_connection_went_silent_is_asked_on_a_new_one() {
-    let (mut old, new) = (Redis::start(), Redis::start());
+    let mut old = Redis::start();
+    let new = Redis::start();
     let sentinel = Redis::sentinel_of(old.port());
-    let (proxy, name) = (Proxy::start(sentinel.port()), SentinelGroup::NAME);
+    let proxy = Proxy::start(sentinel.port());
+    let name = SentinelGroup::NAME;
     let url = format!("redis+sentinel://127.0.0.1:{}/{name}?reply_timeout=1h", proxy.port());
     let client = Client::open(&url);
     proxy.forget();

@@ -102,7 +102,8 @@ fn a_refused_command_fails_only_its_own_call_and_shows_no_value() {
     let redis = Redis::start_with(&Security::default(), "rename-command SET \"\"");
     let Client { store, runtime } = Client::open(&redis.url());
     redis.cli(&["LPUSH", "list", "item"]);
-    let (list, absent) = (key("list"), key("absent"));
+    let list = key("list");
+    let absent = key("absent");
     let (write, wrong_type, miss) = runtime.block_on(async {
         tokio::join!(
             store.put(entry("key", "private"), WriteMode::Create),
@@ -111,7 +112,8 @@ fn a_refused_command_fails_only_its_own_call_and_shows_no_value() {
         )
     });
     let message = describe(&write.unwrap_err());
-    assert!(message.contains("unknown command") && !message.contains("private"), "{message}");
+    assert!(message.contains("unknown command"), "{message}");
+    assert!(!message.contains("private"), "{message}");
     assert!(describe(&wrong_type.unwrap_err()).contains("WRONGTYPE"));
     assert_eq!(miss.unwrap(), None);
 }

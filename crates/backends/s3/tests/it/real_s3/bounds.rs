@@ -42,7 +42,8 @@ async fn an_upload_waits_for_memory_that_a_slow_client_is_still_filling() {
     let server = S3::start();
     let store =
         connect(&format!("{}&buffer_bytes=5M", server.url()), &ManualClock::default()).await;
-    let (mut holder, data) = (store.begin(None).await.unwrap(), noise(2 * MIB));
+    let mut holder = store.begin(None).await.unwrap();
+    let data = noise(2 * MIB);
     holder.write(data.clone()).await.unwrap();
     let trickle = async {
         for _ in 0..30 {

@@ -51,7 +51,8 @@ impl ArtifactStore for WithDiskUsage {
     }
 
     async fn occupancy(&self) -> Result<Option<Usage>> {
-        let (mut usage, files) = (Usage::default(), files_under(&self.1));
+        let mut usage = Usage::default();
+        let files = files_under(&self.1);
         usage.bytes = files.iter().filter_map(|file| file.metadata().ok()).map(|it| it.len()).sum();
         Ok(Some(usage))
     }
@@ -73,7 +74,8 @@ async fn run_whole(suite: ArtifactSuite, mut server: S3, mut folders: Vec<PathBu
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn keeps_values() {
-    let (mut server, clock) = (S3::start(), ManualClock::default());
+    let mut server = S3::start();
+    let clock = ManualClock::default();
     let suite = Suite::new(connect(&server.url(), &clock).await);
     let suite = suite.with_peer(connect(&server.url(), &clock).await).with_clock(clock);
     suite.with_outage(async move { server.stop() }).run().await.assert_kept();
@@ -82,7 +84,8 @@ async fn keeps_values() {
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn keeps_artifacts() {
-    let (server, clock) = (S3::start(), ManualClock::default());
+    let server = S3::start();
+    let clock = ManualClock::default();
     let suite =
         ArtifactSuite::new(WithDiskUsage(connect(&server.url(), &clock).await, server.bucket()));
     let suite = suite.with_peer(connect(&server.url(), &clock).await).with_clock(clock);
@@ -92,7 +95,8 @@ async fn keeps_artifacts() {
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn keeps_artifacts_behind_local_disks() {
-    let (server, clock) = (S3::start(), ManualClock::default());
+    let server = S3::start();
+    let clock = ManualClock::default();
     let folders = [(); 2].map(|()| tempfile::tempdir().unwrap());
     let node = async |index: usize| {
         let local = DiskStore::connect(DiskConfig::new(folders[index].path())).await.unwrap();

@@ -13,13 +13,15 @@ use super::{MIB, connect, key, noise, read, save, try_connect, under};
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn a_bad_secret_or_bucket_stops_the_start_and_is_named() {
-    let (server, clock) = (S3::start(), ManualClock::default());
+    let server = S3::start();
+    let clock = ManualClock::default();
     for (from, to, want) in
         [(SECRET, "hunter2", "SignatureDoesNotMatch"), ("@cache", "@other", "NoSuchBucket")]
     {
         let message =
             describe(&try_connect(&server.url().replace(from, to), &clock).await.unwrap_err());
-        assert!(message.contains(want) && !message.contains("hunter2"), "{message}");
+        assert!(message.contains(want), "{message}");
+        assert!(!message.contains("hunter2"), "{message}");
     }
 }
 
@@ -30,10 +32,10 @@ async fn a_deleted_bucket_is_an_error_and_never_a_miss() {
     let store = connect(&server.url(), &ManualClock::default()).await;
     std::fs::remove_dir_all(server.bucket()).unwrap();
     assert!(matches!(read(&store, "k").await, Err(Error::Unavailable(_))));
-    assert!(store.remove(&key("k")).await.is_err() && store.ready().await.is_err());
-    assert!(
-        store.store_bytes(noise(10), under(&["k"])).await.is_err() && store.tally().await.is_err()
-    );
+    assert!(store.remove(&key("k")).await.is_err());
+    assert!(store.ready().await.is_err());
+    assert!(store.store_bytes(noise(10), under(&["k"])).await.is_err());
+    assert!(store.tally().await.is_err());
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -56,10 +58,11 @@ async fn a_change_whose_reply_is_lost_is_told_as_made() {
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn a_write_in_doubt_that_was_replaced_is_not_made_again() {
-    let (server, clock) = (S3::start(), ManualClock::default());
+    let server = S3::start();
+    let clock = ManualClock::default();
     let proxy = Proxy::start(server.port());
-    let (store, other) =
-        (connect(&url_of(proxy.port()), &clock).await, connect(&server.url(), &clock).await);
+    let store = connect(&url_of(proxy.port()), &clock).await;
+    let other = connect(&server.url(), &clock).await;
     let commit = || under(&["k"]).with_mode(WriteMode::Replace);
     let mut writer = store.begin(None).await.unwrap();
     writer.write(noise(100_000)).await.unwrap();
@@ -96,7 +99,8 @@ async fn a_head_whose_deletion_may_be_under_way_is_not_written_over() {
 }
 
 async fn is_blocked_by_mark(form: u8, seconds: u64) {
-    let (server, clock) = (S3::start(), ManualClock::default());
+    let server = S3::start();
+    let clock = ManualClock::default();
     let store = connect(&format!("{}&timeout=2s", server.url()), &clock).await;
     save(&store, &noise(10), under(&["k"])).await;
     let file = server.objects("heads").remove(0);
@@ -125,9 +129,11 @@ async fn is_blocked_by_mark(form: u8, seconds: u64) {
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn a_frozen_service_times_out_and_a_cut_download_resumes() {
-    let (mut server, clock, data) = (S3::start(), ManualClock::default(), noise(24 * MIB));
-    let (store, hasty) =
-        (connect(&server.url(), &clock).await, format!("{}&timeout=2s", server.url()));
+    let mut server = S3::start();
+    let clock = ManualClock::default();
+    let data = noise(24 * MIB);
+    let store = connect(&server.url(), &clock).await;
+    let hasty = format!("{}&timeout=2s", server.url());
     let hasty = connect(&hasty, &clock).await;
     save(&store, &data, under(&["k"])).await;
     server.pause();
@@ -143,12 +149,14 @@ async fn a_frozen_service_times_out_and_a_cut_download_resumes() {
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn a_read_only_store_sends_nothing_but_reads() {
-    let (server, clock) = (S3::start(), ManualClock::default());
+    let server = S3::start();
+    let clock = ManualClock::default();
     save(&connect(&server.url(), &clock).await, &noise(10), under(&["k"])).await;
     let writes = || {
         ["PUT", "DELETE", "POST"].map(|method| server.requests(method, "")).iter().sum::<usize>()
     };
-    let (before, store) = (writes(), connect(&format!("{}&read_only", server.url()), &clock).await);
+    let before = writes();
+    let store = connect(&format!("{}&read_only", server.url()), &clock).await;
     assert_eq!(read(&store, "k").await.unwrap(), Some(noise(10)));
     let refusals = [
         store.begin(None).await.map(drop),
@@ -156,13 +164,15 @@ async fn a_read_only_store_sends_nothing_but_reads() {
         store.collect(GcPolicy::EVERYTHING).await.map(drop),
     ];
     assert!(refusals.iter().all(|it| matches!(it, Err(Error::Unsupported(_)))));
-    assert!(before > 0 && writes() == before);
+    assert!(before > 0);
+    assert_eq!(writes(), before);
 }
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn https_needs_the_servers_authority() {
-    let (files, clock) = (Certificates::generate(), ManualClock::default());
+    let files = Certificates::generate();
+    let clock = ManualClock::default();
     let server = S3::start_with(Some(&files));
     let url = |files: &Certificates| {
         format!("{}&ca_file={}", server.url().replace("http:", "https:"), files.ca.display())

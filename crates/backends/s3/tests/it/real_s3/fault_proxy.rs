@@ -56,7 +56,8 @@ fn has_all(head: &str, marks: &[&str]) -> bool {
 }
 
 fn forward(gateway: u16, request: &[u8]) -> Vec<u8> {
-    let (mut stream, mut reply) = (TcpStream::connect(loopback(gateway)).unwrap(), Vec::new());
+    let mut stream = TcpStream::connect(loopback(gateway)).unwrap();
+    let mut reply = Vec::new();
     // A gateway that refuses a request may reset the connection after its reply.
     let _ = stream.write_all(request);
     let _ = stream.read_to_end(&mut reply);
@@ -91,8 +92,11 @@ fn serve(state: &State, gateway: u16, mut client: TcpStream) {
 
 impl FaultProxy {
     pub(super) fn before(server: &S3) -> Self {
-        let (port, gateway, state) = (free_port(), server.port(), Arc::<State>::default());
-        let (listener, shared) = (TcpListener::bind(loopback(port)).unwrap(), state.clone());
+        let port = free_port();
+        let gateway = server.port();
+        let state = Arc::<State>::default();
+        let listener = TcpListener::bind(loopback(port)).unwrap();
+        let shared = state.clone();
         std::thread::spawn(move || {
             let clients = listener.incoming().flatten();
             for client in clients.take_while(|_| !shared.stopped.load(Ordering::SeqCst)) {

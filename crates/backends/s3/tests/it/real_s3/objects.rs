@@ -21,7 +21,8 @@ fn counts(server: &S3) -> [usize; 3] {
 async fn objects_are_those_of_the_format() {
     let server = S3::start();
     let store = connect(&server.url(), &ManualClock::default()).await;
-    let (data, metadata) = (noise(300_000), noise(70_000));
+    let data = noise(300_000);
+    let metadata = noise(70_000);
     save(&store, &data, under(&["abc", "other"]).with_metadata(metadata.clone())).await;
     assert_eq!(counts(&server), [2, 1, 1]);
 
@@ -65,8 +66,10 @@ async fn large_data_goes_in_parts_within_the_buffer_and_a_dropped_upload_is_abor
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn a_collection_frees_the_dead_and_the_abandoned_and_nothing_else() {
-    let (server, clock) = (S3::start(), ManualClock::default());
-    let (store, data) = (connect(&server.url(), &clock).await, noise(100_000));
+    let server = S3::start();
+    let clock = ManualClock::default();
+    let store = connect(&server.url(), &clock).await;
+    let data = noise(100_000);
     save(&store, &data, under(&["abandoned"])).await;
     std::fs::remove_file(&server.objects("heads")[0]).unwrap();
     save(&store, &data, under(&["kept", "removed"])).await;
@@ -91,7 +94,8 @@ async fn a_collection_frees_the_dead_and_the_abandoned_and_nothing_else() {
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn an_upload_that_a_collection_could_take_for_abandoned_is_refused() {
-    let (server, clock) = (S3::start(), ManualClock::default());
+    let server = S3::start();
+    let clock = ManualClock::default();
     let mut writer = connect(&server.url(), &clock).await.begin(None).await.unwrap();
     writer.write(noise(100_000)).await.unwrap();
     clock.advance(Duration::from_hours(7));
@@ -102,7 +106,8 @@ async fn an_upload_that_a_collection_could_take_for_abandoned_is_refused() {
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn the_oldest_go_beyond_the_budget() {
-    let (server, clock) = (S3::start(), ManualClock::default());
+    let server = S3::start();
+    let clock = ManualClock::default();
     let store = connect(&format!("{}&max_bytes=2000", server.url()), &clock).await;
     assert!(matches!(store.begin(Some(2001)).await.map(drop), Err(Error::TooLarge { .. })));
     for names in [&["a", "b"][..], &["c"], &["d"]] {
@@ -111,9 +116,8 @@ async fn the_oldest_go_beyond_the_budget() {
     }
     let removed = store.collect(GcPolicy::default()).await.unwrap().total();
     assert_eq!(removed, Count { keys: 2, bytes: 1000 });
-    assert!(
-        read(&store, "a").await.unwrap().is_none() && read(&store, "c").await.unwrap().is_some()
-    );
+    assert!(read(&store, "a").await.unwrap().is_none());
+    assert!(read(&store, "c").await.unwrap().is_some());
     let usage = store.occupancy().await.unwrap().unwrap();
     assert_eq!((usage.bytes, usage.max_bytes, usage.evictions), (2000, Some(2000), 2));
 }
@@ -121,9 +125,10 @@ async fn the_oldest_go_beyond_the_budget() {
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn no_write_is_lost_to_a_collection_of_its_expired_key() {
-    let (server, clock) = (S3::start(), ManualClock::default());
-    let (store, collector) =
-        (connect(&server.url(), &clock).await, connect(&server.url(), &clock).await);
+    let server = S3::start();
+    let clock = ManualClock::default();
+    let store = connect(&server.url(), &clock).await;
+    let collector = connect(&server.url(), &clock).await;
     let names: Vec<_> = (0..16).map(|number| number.to_string()).collect();
     for round in 0..8u8 {
         let data = Bytes::from(vec![round]);
@@ -143,9 +148,11 @@ async fn no_write_is_lost_to_a_collection_of_its_expired_key() {
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn prefixes_keep_stores_apart() {
-    let (server, clock) = (S3::start(), ManualClock::default());
+    let server = S3::start();
+    let clock = ManualClock::default();
     let url = |prefix: &str| server.url().replace('?', &format!("/{prefix}?"));
-    let (one, other) = (connect(&url("team/a"), &clock).await, connect(&url("team"), &clock).await);
+    let one = connect(&url("team/a"), &clock).await;
+    let other = connect(&url("team"), &clock).await;
     save(&one, &noise(10), under(&["../../k"])).await;
     assert_eq!(other.clear().await.unwrap().total(), Count::default());
     assert!(read(&other, "../../k").await.unwrap().is_none());
@@ -155,7 +162,8 @@ async fn prefixes_keep_stores_apart() {
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs versitygw"]
 async fn a_collection_leaves_deeper_folders_alone() {
-    let (server, clock) = (S3::start(), ManualClock::default());
+    let server = S3::start();
+    let clock = ManualClock::default();
     let store = connect(&server.url(), &clock).await;
     let copy = server.bucket().join("writeonce-v1/data/copies").join("0".repeat(32));
     std::fs::create_dir_all(copy.parent().unwrap()).unwrap();

@@ -18,7 +18,8 @@ const COMPLETION: &[&str] = &["POST ", "uploadId="];
 const ALWAYS: usize = usize::MAX;
 
 async fn start() -> (S3, FaultProxy, ManualClock, S3Store) {
-    let (server, clock) = (S3::start(), ManualClock::default());
+    let server = S3::start();
+    let clock = ManualClock::default();
     let proxy = FaultProxy::before(&server);
     let store = connect(&proxy.url(), &clock).await;
     (server, proxy, clock, store)
@@ -74,10 +75,12 @@ async fn a_write_that_is_turned_away_still_gets_its_true_outcome() {
     }
 
     proxy.meet(&["PUT ", "if-match:"], 1, Treatment::Answer(refusal(404, "NoSuchKey")));
-    assert!(store.remove(&key("0")).await.unwrap() && proxy.is_spent());
+    assert!(store.remove(&key("0")).await.unwrap());
+    assert!(proxy.is_spent());
     proxy.meet(HEAD_WRITE, 4, Treatment::Answer(refusal(503, "SlowDown")));
     let refused = store.store_bytes(noise(10), under(&["k"])).await;
-    assert!(matches!(refused, Err(Error::Unavailable(_))) && proxy.is_spent());
+    assert!(matches!(refused, Err(Error::Unavailable(_))));
+    assert!(proxy.is_spent());
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -97,7 +100,8 @@ async fn a_change_that_was_made_is_told_as_made_whatever_the_reply() {
             assert!(proxy.is_spent(), "{name}");
             assert!(read(&store, &name).await.unwrap() == Some(noise(100_000)), "{name}");
             proxy.meet(HEAD_WRITE, 1, Treatment::Replace(answer.clone()));
-            assert!(store.remove(&key(&name)).await.unwrap() && proxy.is_spent(), "{name}");
+            assert!(store.remove(&key(&name)).await.unwrap(), "{name}");
+            assert!(proxy.is_spent(), "{name}");
             assert_eq!(server.objects("data").len(), 0, "{name}");
         }
     }
@@ -129,7 +133,8 @@ async fn a_part_that_times_out_is_sent_again() {
     let hasty = connect(&format!("{}&timeout=3s", proxy.url()), &clock).await;
     proxy.meet(&["partNumber=2"], 1, Treatment::Ignore);
     save(&hasty, &noise(5 * MIB), under(&["k"])).await;
-    assert!(proxy.is_spent() && read(&store, "k").await.unwrap() == Some(noise(5 * MIB)));
+    assert!(proxy.is_spent());
+    assert_eq!(read(&store, "k").await.unwrap(), Some(noise(5 * MIB)));
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -139,7 +144,8 @@ async fn the_object_decides_whether_an_upload_is_complete() {
     let data = noise(5 * MIB);
     proxy.meet(COMPLETION, ALWAYS, Treatment::Answer(refusal(200, "InvalidPart")));
     let message = describe(&store.store_bytes(data.clone(), under(&["k"])).await.unwrap_err());
-    assert!(message.contains("[InvalidPart]") && server.objects("heads").is_empty(), "{message}");
+    assert!(message.contains("[InvalidPart]"), "{message}");
+    assert!(server.objects("heads").is_empty(), "{message}");
 
     proxy.meet(COMPLETION, ALWAYS, Treatment::Replace(refusal(404, "NoSuchUpload")));
     save(&store, &data, under(&["k"])).await;
@@ -148,7 +154,8 @@ async fn the_object_decides_whether_an_upload_is_complete() {
     let early = "<CompleteMultipartUploadResult><ETag>x</ETag></CompleteMultipartUploadResult>";
     proxy.meet(COMPLETION, 1, Treatment::Answer(reply(200, early)));
     let looks = || proxy.count(&["GET ", "/data/"]);
-    let (before, mut writer) = (looks(), store.begin(None).await.unwrap());
+    let before = looks();
+    let mut writer = store.begin(None).await.unwrap();
     writer.write(data.clone()).await.unwrap();
     let commit = tokio::spawn(writer.commit(under(&["early"])));
     tokio::task::block_in_place(|| {
@@ -166,7 +173,8 @@ async fn the_start_outlasts_a_slow_down_and_names_a_missing_right() {
     let (server, proxy, clock, _) = start().await;
     proxy.meet(&["PUT "], 2, Treatment::Answer(refusal(503, "SlowDown")));
     connect(&proxy.url(), &clock).await;
-    assert!(proxy.is_spent() && server.objects("data").is_empty());
+    assert!(proxy.is_spent());
+    assert!(server.objects("data").is_empty());
 
     proxy.meet(&["GET "], 1, Treatment::Answer(refusal(403, "AccessDenied")));
     let message = try_connect(&proxy.url(), &clock).await.unwrap_err().to_string();

@@ -91,12 +91,14 @@ async fn artifacts() {
     let proxy = Proxy::start(server.port());
     let store =
         open(format!("{}&buffer_bytes={}M", url_of(proxy.port()), 5 * BUFFERED_PARTS)).await;
-    let (source, mut rng) = (noise(14 * MIB), Rng::with_seed(1));
+    let source = noise(14 * MIB);
+    let mut rng = Rng::with_seed(1);
     save(&store, &source, under(&["source"])).await;
 
     let faults = [Fault::Stall, Fault::CutShort, Fault::Slow, Fault::Down];
     let rounds = stress::pick(1, 4) * faults.len();
-    let (mut failures, mut slowest) = (0, Duration::ZERO);
+    let mut failures = 0;
+    let mut slowest = Duration::ZERO;
     for (number, fault) in faults.iter().cycle().take(rounds).enumerate() {
         let round = Round { store: &store, meeting: Barrier::new(4) };
         let [one, other, small] = ["one", "other", "small"].map(|it| format!("{it}-{number}"));

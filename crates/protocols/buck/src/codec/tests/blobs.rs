@@ -35,7 +35,8 @@ fn the_vector_of_bucks_own_tests() {
 
 #[test]
 fn javas_utf_8_differs_in_nul_and_above_the_first_plane() {
-    let (text, mut written) = ("a\0é☃😀", Vec::new());
+    let text = "a\0é☃😀";
+    let mut written = Vec::new();
     java_utf::write(&mut written, text).unwrap();
     assert_eq!(hex::encode(&written), "000e61c080c3a9e29883eda0bdedb880");
     assert_eq!(java_utf::read(&mut Input(&written)).unwrap(), text);
@@ -52,7 +53,8 @@ fn a_blob_gives_back_what_it_was_built_from_and_no_part_of_it_parses() {
         assert!(blob.keys().eq(keys.iter().map(RuleKey::as_str)));
         let read = blob.entries().map(|(name, value)| (name.into(), value.into()));
         assert_eq!(read.collect::<Vec<(String, String)>>(), entries);
-        assert!(blob.names_all(&keys) && !blob.names_all(&[RuleKey("00".into())]));
+        assert!(blob.names_all(&keys));
+        assert!(!blob.names_all(&[RuleKey("00".into())]));
         assert!((0..bytes.len()).all(|end| Blob::parse(&bytes[..end]).is_err()));
     });
 }

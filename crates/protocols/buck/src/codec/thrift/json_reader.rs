@@ -84,7 +84,8 @@ impl Reader for JsonReader<'_> {
             Flavour::Tagged => Some(self.header(&[T::TYPE])?),
             Flavour::Simple => self.tokens.expect("[").map(|()| None)?,
         };
-        let (mut items, mut is_first) = (Vec::new(), count.is_none());
+        let mut items = Vec::new();
+        let mut is_first = count.is_none();
         while self.tokens.has_item("]", &mut is_first)? {
             push_item(&mut items, T::read(self)?)?;
         }

@@ -128,7 +128,8 @@ impl<P: Packing> Reader for PackedReader<'_, P> {
     ) -> Result<()> {
         let mut previous = 0;
         while let Some(FieldHeader { id, kind, flag }) = P::read_field(&mut self.input, previous)? {
-            (previous, self.flag) = (id, flag);
+            previous = id;
+            self.flag = flag;
             if known.iter().any(|field| field.id == id && field.kind == kind) {
                 each(self, id)?;
             } else {

@@ -62,7 +62,8 @@ pub(crate) fn java_utf(text: &str) -> Vec<u8> {
 
 fn take_java_utf(input: &mut &[u8]) -> String {
     let length = input.get_u16().into();
-    let (mut text, mut units) = (input.split_off(..length).unwrap(), Vec::new());
+    let mut text = input.split_off(..length).unwrap();
+    let mut units = Vec::new();
     while !text.is_empty() {
         let lead = text.get_u8();
         assert!(lead < 0xf0, "Java throws on four-byte UTF-8");
@@ -146,7 +147,8 @@ impl Artifact {
     pub(super) fn from_binary_hit(mut body: &[u8], key: &str) -> Self {
         let (covered, stated_crc) = take_sized(&mut body).split_last_chunk().unwrap();
         assert_eq!(*stated_crc, crc(covered, body));
-        let (mut input, mut map) = (covered, BTreeMap::new());
+        let mut input = covered;
+        let mut map = BTreeMap::new();
         let keys: Vec<_> = (0..input.get_i32()).map(|_| take_java_utf(&mut input)).collect();
         assert!(keys.iter().any(|it| it == key), "the blob lacks the requested key");
         for _ in 0..input.get_i32() {
@@ -170,7 +172,8 @@ impl Artifact {
 
 impl fmt::Debug for Artifact {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (size, crc) = (self.data.len(), crc32fast::hash(&self.data));
+        let size = self.data.len();
+        let crc = crc32fast::hash(&self.data);
         write!(f, "{:?} {:.80?}, {size} bytes with CRC {crc:x}", self.keys, self.map)
     }
 }

@@ -213,7 +213,8 @@ fn result_types(found: &Value, keys: &[String]) -> Vec<i64> {
 }
 
 fn refusal(reply: &Reply) -> String {
-    assert!(reply.status >= 400 && !reply.text().trim().is_empty(), "{reply:?}");
+    assert!(reply.status >= 400, "{reply:?}");
+    assert!(!reply.text().trim().is_empty(), "{reply:?}");
     format!("{} {}", reply.status, reply.text().trim())
 }
 

@@ -55,7 +55,8 @@ impl Medium {
             Backend::SmallDisk(cap) => directory(Some(cap as u64)),
             Backend::Memory => {
                 let mut config = MemoryConfig::default();
-                (config.max_bytes, config.clock) = (1 << 30, Arc::new(clock.clone()));
+                config.max_bytes = 1 << 30;
+                config.clock = Arc::new(clock.clone());
                 Self::Values { values: Arc::new(MemoryStore::new(config)), _redis: None }
             }
             Backend::Redis => {
@@ -76,7 +77,8 @@ impl Medium {
             }
             Self::Directory { dir, cap } => {
                 let mut config = DiskConfig::new(dir.path());
-                (config.max_bytes, config.clock) = (*cap, Arc::new(clock.clone()));
+                config.max_bytes = *cap;
+                config.clock = Arc::new(clock.clone());
                 Arc::new(DiskStore::connect(config).await.unwrap())
             }
         }
@@ -90,11 +92,13 @@ impl Site {
 
     pub(crate) fn start_with(backend: Backend, set: impl FnOnce(&mut BuckConfig)) -> Self {
         let runtime = Builder::new_multi_thread().worker_threads(2).enable_all().build().unwrap();
-        let (clock, mut config) = (ManualClock::default(), BuckConfig::default());
+        let clock = ManualClock::default();
+        let mut config = BuckConfig::default();
         set(&mut config);
         let medium = runtime.block_on(Medium::new(backend, &clock));
         let store = runtime.block_on(medium.open(&clock));
-        let (watch, server) = (Default::default(), Server::new(Default::default()));
+        let watch = Default::default();
+        let server = Server::new(Default::default());
         let mut site = Self { port: 0, watch, clock, config, store, server, runtime, medium };
         site.port = site.serve(site.store.clone());
         site
@@ -196,7 +200,8 @@ impl Site {
 
     fn all(&self, values: &Arc<dyn Store>) -> Vec<(Key, Bytes)> {
         self.runtime.block_on(async {
-            let (mut all, mut cursor) = (Vec::new(), None);
+            let mut all = Vec::new();
+            let mut cursor = None;
             loop {
                 let page = values.list("", cursor).await.unwrap();
                 for key in page.keys {

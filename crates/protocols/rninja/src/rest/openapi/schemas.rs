@@ -5,7 +5,8 @@ use serde_json::{Map, Value, json};
 use crate::rest::refusal::CODES;
 
 pub(super) fn all() -> Value {
-    let (count, text) = (count(), json!({ "type": "string" }));
+    let count = count();
+    let text = json!({ "type": "string" });
     let number = json!({ "type": "number", "minimum": 0 });
     let total = nullable(&count, "Null on a backend that cannot list its keys.");
     json!({
