@@ -13,6 +13,7 @@ use writeonce_core::{
     Bytes, Entry, Error, Key, PutOutcome, Result, Store, StoreExt, Ttl, WriteMode, async_trait,
     describe,
 };
+use writeonce_testkit::keys_in;
 
 use crate::remote::Remote;
 
@@ -46,13 +47,13 @@ async fn prefixes_keep_users_apart() {
     a.replace(&key("k"), "of a", Ttl::FOREVER).await.unwrap();
     assert_eq!(b.get(&key("k")).await.unwrap(), None);
     assert_eq!(inner.get(&key("a:k")).await.unwrap().unwrap(), "of a");
-    assert_eq!(a.list("", None).await.unwrap().keys, [key("k")]);
+    assert_eq!(keys_in(&a, "").await, [key("k")]);
 }
 
 #[tokio::test]
 async fn the_observer_sees_each_outcome() {
     let log = Log::default();
-    let store = Observed::new(Remote::new(), log.clone());
+    let store = Observed::new(Remote::new().memory, log.clone());
     let entry = Entry::new(key("k"), "v", Ttl::FOREVER);
     store.get(&entry.key).await.unwrap();
     store.put_many(vec![entry.clone(), entry.clone()], WriteMode::Create).await.unwrap();

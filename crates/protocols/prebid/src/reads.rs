@@ -34,10 +34,43 @@ pub(crate) struct Reads {
 struct LargeValues {
     least: u64,
     recent: AtomicU64,
-    /// The size of a large value, by the hash of its key. A collision only makes a guess wrong.
-    sizes: Box<[AtomicU64]>,
-    hasher: RandomState,
+    /// Apart, so that many small values do not push out a large one.
+    large_sizes: SizeTable,
+    small_sizes: SizeTable,
     limit: ReadLimit,
+}
+
+/// The sizes of recent values, by the hash of their keys. A newer key may take an older one's place.
+#[derive(Debug)]
+struct SizeTable {
+    /// The upper half of the hash, and then the size.
+    slots: Box<[AtomicU64]>,
+    hasher: RandomState,
+}
+
+impl SizeTable {
+    const SIZE_MASK: u64 = u32::MAX as u64;
+
+    fn new() -> Self {
+        let slots = (0..REMEMBERED_KEYS).map(|_| AtomicU64::new(0)).collect();
+        Self { slots, hasher: RandomState::new() }
+    }
+
+    fn slot_and_tag(&self, key: &Key) -> (&AtomicU64, u64) {
+        let hash = self.hasher.hash_one(key);
+        (&self.slots[hash as usize % REMEMBERED_KEYS], hash & !Self::SIZE_MASK)
+    }
+
+    fn insert(&self, key: &Key, bytes: u64) {
+        let (slot, tag) = self.slot_and_tag(key);
+        slot.store(tag | bytes.min(Self::SIZE_MASK), Relaxed);
+    }
+
+    fn get(&self, key: &Key) -> Option<u64> {
+        let (slot, tag) = self.slot_and_tag(key);
+        let found = slot.load(Relaxed);
+        (found & !Self::SIZE_MASK == tag).then_some(found & Self::SIZE_MASK)
+    }
 }
 
 impl Reads {
@@ -46,21 +79,23 @@ impl Reads {
         let large = (max_bytes > SMALL_BYTES).then(|| LargeValues {
             least: (max_bytes / LEAST_SHARE).min(LEAST_EXPECTED_BYTES),
             recent: AtomicU64::new(max_bytes.min(FIRST_EXPECTED_BYTES)),
-            sizes: (0..REMEMBERED_KEYS).map(|_| AtomicU64::new(0)).collect(),
-            hasher: RandomState::new(),
+            large_sizes: SizeTable::new(),
+            small_sizes: SizeTable::new(),
             limit: ReadLimit::default(),
         });
         Self { budget, large }
     }
 
-    /// Notes the size of a value that was written or read, before any compression.
+    /// Notes the size of a value that was written or read, before any compression. A miss has none.
     pub(crate) fn note(&self, key: &Key, bytes: usize) {
         let Some(large) = &self.large else { return };
         let bytes = bytes as u64;
-        if bytes > SMALL_BYTES {
-            large.size_of(key).store(bytes, Relaxed);
-        }
         let recent = large.recent.load(Relaxed);
+        if bytes > SMALL_BYTES {
+            large.large_sizes.insert(key, bytes);
+        } else if bytes > 0 && recent > SMALL_BYTES {
+            large.small_sizes.insert(key, bytes);
+        }
         let next = (recent - recent / DECAY_SHARE).max(bytes).max(large.least);
         // A store to a line that all threads read would slow them, so the usual read makes none.
         if next != recent {
@@ -93,12 +128,9 @@ impl Reads {
 }
 
 impl LargeValues {
-    fn size_of(&self, key: &Key) -> &AtomicU64 {
-        &self.sizes[self.hasher.hash_one(key) as usize % REMEMBERED_KEYS]
-    }
-
     fn expected(&self, key: &Key) -> u64 {
-        self.size_of(key).load(Relaxed).max(self.recent.load(Relaxed))
+        let known = self.large_sizes.get(key).or_else(|| self.small_sizes.get(key));
+        known.unwrap_or_else(|| self.recent.load(Relaxed))
     }
 }
 
@@ -115,14 +147,15 @@ mod tests {
     #[tokio::test]
     async fn a_read_expects_what_its_key_or_recent_values_had() {
         let reads = Reads::new(Budget::new(1 << 30), 8 * MIB);
-        let [large, other] = ["large", "other"].map(|key| Key::new(key).unwrap());
-        assert_eq!(reserved_for(&reads, &other).await, 16 << 20);
-        (0..100).for_each(|_| reads.note(&other, 100));
-        assert_eq!(reserved_for(&reads, &other).await, 2 * LEAST_EXPECTED_BYTES);
+        let [large, small, unknown] = ["large", "small", "?"].map(|key| Key::new(key).unwrap());
+        assert_eq!(reserved_for(&reads, &unknown).await, 16 << 20);
+        (0..100).for_each(|_| reads.note(&small, 100));
+        assert_eq!(reserved_for(&reads, &unknown).await, 2 * LEAST_EXPECTED_BYTES);
 
         reads.note(&large, 3 * MIB);
-        assert_eq!(reserved_for(&reads, &other).await, 6 << 20);
-        (0..100).for_each(|_| reads.note(&other, 100));
+        assert_eq!(reserved_for(&reads, &unknown).await, 6 << 20);
+        assert_eq!(reserved_for(&reads, &small).await, 0);
+        (0..100).for_each(|_| reads.note(&small, 100));
         assert_eq!(reserved_for(&reads, &large).await, 6 << 20);
     }
 

@@ -10,6 +10,7 @@ use writeonce_memory::MemoryStore;
 use writeonce_requests::{
     Budget, Cache, Credential, Error, Outcome, Policy, Record, Reply, Role, Tokens,
 };
+use writeonce_testkit::keys_in;
 
 const MIB: usize = 1 << 20;
 
@@ -93,7 +94,7 @@ async fn a_download_that_breaks_off_is_recorded_as_failed() {
     let fixture = Fixture::new();
     fixture.store(9 * MIB, 0).await;
     let reply = fixture.cache.request("tool").get(&key()).await.unwrap().unwrap();
-    for chunk in fixture.memory.list("", None).await.unwrap().keys {
+    for chunk in keys_in(&fixture.memory, "").await {
         fixture.memory.delete(&chunk).await.unwrap();
     }
     let Reply::Streamed { pieces, .. } = reply else { panic!("it is too large for one piece") };
@@ -113,7 +114,7 @@ async fn large_metadata_is_not_loaded_without_memory() {
 
     // If the store read the metadata first, it would find it lost and answer with a miss.
     let _all = fixture.budget.for_request().reserve(10 << 20).await.unwrap();
-    for record in fixture.memory.list("", None).await.unwrap().keys {
+    for record in keys_in(&fixture.memory, "").await {
         if fixture.memory.get(&record).await.unwrap().unwrap().len() > 1000 {
             fixture.memory.delete(&record).await.unwrap();
         }

@@ -54,7 +54,7 @@ impl Tiers {
         Ok(Some(Artifact::new(artifact.info, reader)))
     }
 
-    /// LookupCache the answer to a question about `key`.
+    /// Caches the answer to a question about `key`.
     pub(super) async fn describe(
         &self,
         key: &Key,
@@ -69,7 +69,7 @@ impl Tiers {
         self.shared.open(key).await
     }
 
-    /// A note is of use only with data to go with it. Without, the shared store must be asked
+    /// A cached look-up is of use only with data to go with it. Without, the shared store must be asked
     /// anyway, and may by now have a newer artifact.
     async fn open_cached(self: &Arc<Self>, key: &Key) -> Option<Artifact> {
         let info = self.lookup_cache.get(key)?;

@@ -10,10 +10,10 @@ use parking_lot::Mutex;
 use crate::artifact::ArtifactInfo;
 use crate::{Clock, Key};
 
-/// LookupCache are kept in two generations of this size, and the older is dropped whole.
+/// Look-ups are kept in two generations of this size, and the older is dropped whole.
 const GENERATION_BYTES: usize = 16 << 20;
-/// About what a note takes besides its key and metadata.
-const NOTE_BYTES: usize = 320;
+/// About what a look-up takes besides its key and metadata.
+const LOOKUP_BYTES: usize = 320;
 const MAX_METADATA_BYTES: usize = 256 << 10;
 
 /// A point in this process's order of events.
@@ -32,7 +32,7 @@ impl Moment {
 struct CachedLookup {
     /// When the question was sent. The answer may be as old as that, however late it came.
     asked: Moment,
-    /// `None` only keeps an older answer from being noted.
+    /// `None` only keeps an older answer from being cached.
     info: Option<ArtifactInfo>,
     /// The id in the latest answer, unless that was a miss or a change, and the turn when it came.
     latest: (Option<Option<u128>>, u64),
@@ -46,7 +46,7 @@ struct Generations {
     old: HashMap<Key, CachedLookup>,
     young_bytes: usize,
     young_since: u64,
-    /// A note that would have overruled an answer from before this turn may have been dropped.
+    /// A look-up that would have overruled an answer from before this turn may have been dropped.
     floor: u64,
 }
 
@@ -100,11 +100,11 @@ impl LookupCache {
             (same, _) if same == id => cached.contradicted,
             (_, came) => came,
         });
-        // The floor only bars what could be served. A late miss must still overrule an older note.
+        // The floor only bars what could be served. A late miss must still overrule an older answer.
         let info = info.filter(|_| asked.turn >= lookup_cache.floor.max(contradicted));
         let latest = (id, self.turns.fetch_add(1, Ordering::SeqCst));
         lookup_cache.young.insert(key.clone(), CachedLookup { asked, info, latest, contradicted });
-        lookup_cache.young_bytes += NOTE_BYTES + key.as_bytes().len() + metadata_bytes;
+        lookup_cache.young_bytes += LOOKUP_BYTES + key.as_bytes().len() + metadata_bytes;
         if lookup_cache.young_bytes > GENERATION_BYTES {
             let young = std::mem::take(&mut lookup_cache.young);
             let dropped = std::mem::replace(&mut lookup_cache.old, young);
@@ -173,7 +173,7 @@ mod tests {
     }
 
     #[test]
-    fn an_answer_from_before_a_change_is_never_noted() {
+    fn an_answer_from_before_a_change_is_never_cached() {
         for (keys, others) in [(Some(vec![key(0)]), 0), (None, 0), (Some(vec![key(0)]), 200)] {
             let lookup_cache = LookupCache::new(ManualClock::default(), MINUTE);
             let asked = lookup_cache.moment();

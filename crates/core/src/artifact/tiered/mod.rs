@@ -1,8 +1,8 @@
 //! Local copies in front of a shared store.
 //!
 //! Only the shared store knows what a key holds. The local one holds data alone, under the id of
-//! its upload, so a copy never changes and is never out of date. What can be is this process's
-//! note of which upload a key has, and that lasts for a set time.
+//! its upload, so a copy never changes and is never out of date. Only the cached look-up of which
+//! upload a key has can be, and that lasts for a set time.
 
 mod copies;
 mod lookup;

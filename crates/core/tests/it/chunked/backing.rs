@@ -62,17 +62,9 @@ impl Backing {
     }
 
     pub(super) async fn names(&self, prefix: &str) -> Vec<Key> {
-        let mut names = Vec::new();
-        let mut cursor = None;
-        loop {
-            let page = self.memory.list(prefix, cursor).await.unwrap();
-            names.extend(page.keys);
-            cursor = page.next;
-            if cursor.is_none() {
-                names.sort();
-                return names;
-            }
-        }
+        let mut names = writeonce_testkit::keys_in(&self.memory, prefix).await;
+        names.sort();
+        names
     }
 
     /// Harms the last artifact's last chunk, or its head if it has none.

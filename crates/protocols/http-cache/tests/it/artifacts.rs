@@ -87,14 +87,7 @@ async fn a_damaged_artifact_is_a_miss() {
     let site = Site::new(|_| {});
     site.put("/k", &[7; 100_000]).await;
     let memory = &site.memory;
-    let mut cursor = None;
-    let chunk = loop {
-        let mut page = memory.list("writeonce:a1:c:", cursor).await.unwrap();
-        match page.keys.pop() {
-            Some(chunk) => break chunk,
-            None => cursor = Some(page.next.unwrap()),
-        }
-    };
+    let chunk = writeonce_testkit::keys_in(memory, "writeonce:a1:c:").await.remove(0);
     memory.replace(&chunk, "other", Ttl::FOREVER).await.unwrap();
     assert_eq!(site.status("GET /k").await, 404);
 }

@@ -201,15 +201,10 @@ impl Site {
     fn all(&self, values: &Arc<dyn Store>) -> Vec<(Key, Bytes)> {
         self.runtime.block_on(async {
             let mut all = Vec::new();
-            let mut cursor = None;
-            loop {
-                let page = values.list("", cursor).await.unwrap();
-                for key in page.keys {
-                    all.extend(values.get(&key).await.unwrap().map(|value| (key, value)));
-                }
-                let Some(next) = page.next else { return all };
-                cursor = Some(next);
+            for key in writeonce_testkit::keys_in(values, "").await {
+                all.extend(values.get(&key).await.unwrap().map(|value| (key, value)));
             }
+            all
         })
     }
 }
