@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use clap::error::ErrorKind;
 use clap::{CommandFactory, FromArgMatches, Parser};
+use writeonce_cli::settings::without_value;
 
 const EXAMPLES: &str = "\
 Prebid Cache Go's settings come from PBC_ variables, then from the first config.json, .toml, .yaml
@@ -81,13 +82,16 @@ impl Flags {
                 None => Err(format!("the value of {flag} is not UTF-8")),
             };
             let long = flag.strip_prefix("--").filter(|key| !key.is_empty());
-            if is_meant_as_own(flag) {
+            if is_meant_as_own(without_value(flag)) {
                 let takes_next = OWN.contains(&(flag, true)) && value.is_none();
                 own.push(argument);
                 own.extend(arguments.next_if(|_| takes_next));
-            } else if let Some(key) = long.filter(|key| value.is_some() || is_key(key)) {
+            } else if let Some(key) =
+                long.filter(|key| value.is_some() || is_key(without_value(key)))
+            {
                 let is_a_value = |next: &OsString| !next.as_encoded_bytes().starts_with(b"-");
                 if value.is_none() && arguments.peek().is_some_and(is_a_value) {
+                    let flag = without_value(flag);
                     return Err(format!("{flag} takes its value after =, as in {flag}=VALUE"));
                 }
                 others.settings.push(pair(key)?);

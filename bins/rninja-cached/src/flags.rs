@@ -42,6 +42,11 @@ impl Setting {
         self.keys.iter().any(|key| key.starts_with("auth.") || key.starts_with("tls."))
     }
 
+    /// Whether it says where to listen. The default is every interface.
+    pub(crate) fn chooses_address(&self) -> bool {
+        ["listen", "http"].contains(&self.flag)
+    }
+
     /// Whether it says where the data is.
     pub(crate) fn chooses_store(&self) -> bool {
         ["storage", "backend"].contains(&self.flag)

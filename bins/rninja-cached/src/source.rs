@@ -136,13 +136,14 @@ impl Source {
 
 fn guard_keys(settings: &Settings) {
     settings.guard_spelling(&["auth", "tls"]);
-    for setting in flags::settings().filter(|setting| setting.chooses_store()) {
+    for setting in flags::settings().filter(|it| it.chooses_store() || it.chooses_address()) {
         settings.guard_spelling(setting.keys);
     }
 }
 
 fn guard_variables(settings: &Settings) {
-    for setting in flags::settings().filter(|it| it.guards_access() || it.chooses_store()) {
+    let is_guard = |it: &&Setting| it.guards_access() || it.chooses_store() || it.chooses_address();
+    for setting in flags::settings().filter(is_guard) {
         settings.guard_spelling(&[&variable_key(setting)]);
     }
 }

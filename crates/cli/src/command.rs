@@ -11,6 +11,8 @@ use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 use clap_complete::Shell;
 use writeonce::config::redact;
 
+use crate::settings::without_value;
+
 /// Reads `arguments` for `command`, to which it adds `--completions`. Exits with a message if they
 /// are wrong, or ask for help or completions. Call it first, since it may start the program over.
 pub fn parse(command: Command, arguments: impl IntoIterator<Item = OsString>) -> ArgMatches {
@@ -35,14 +37,19 @@ pub fn parse(command: Command, arguments: impl IntoIterator<Item = OsString>) ->
     flags
 }
 
-/// clap quotes an unknown flag and a value that it refuses, and either may be a URL.
+/// clap quotes an unknown flag and a value that it refuses. Either may be a URL, and the flag may have
+/// its value joined to it.
 fn without_logins(mut error: clap::Error) -> clap::Error {
     let quoted = match error.kind() {
         ErrorKind::UnknownArgument => ContextKind::InvalidArg,
         _ => ContextKind::InvalidValue,
     };
+    let shorten = |text: &str| match without_value(text) {
+        flag if quoted == ContextKind::InvalidArg && flag != text => format!("{flag}…"),
+        _ => redact(text),
+    };
     if let Some(ContextValue::String(text)) = error.get(quoted)
-        && let shown = redact(text)
+        && let shown = shorten(text)
         && shown != *text
     {
         error.insert(quoted, ContextValue::String(shown));

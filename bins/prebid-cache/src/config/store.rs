@@ -47,6 +47,10 @@ pub(super) fn choose(
             keys.first().map_or("no host is set".into(), |it| format!("{it} chooses the store"));
         warnings.push(format!("ignored, since {why}: {}", ignored.join(", ")));
     }
+    if keys.is_empty() {
+        // Any unknown key there may be an attempt to choose a store.
+        settings.guard_spelling(&["backend"]);
+    }
     if keys.is_empty() || by_spring.is_some() {
         // Reading them makes them known, so that a slip in one is noticed.
         stores::CHOOSING_KEYS.iter().for_each(|(_, key)| drop(settings.list(key)));

@@ -193,3 +193,21 @@ fn the_manuals_list_every_key() {
         assert_eq!(missing, [""; 0]);
     }
 }
+
+#[test]
+fn a_guard_that_is_reworded_or_joined_to_its_value_stops_the_start() {
+    for (text, cause) in [
+        ("routes: {allow_public_write:false}", "has its value in its name"),
+        ("api: {api-key:hunter2}", "has its value in its name"),
+        ("backend: {type:redis}", "has its value in its name"),
+        ("backend.memcached.hosts: [a]", "is an unknown key"),
+        ("backend.kind: redis", "is an unknown key"),
+        ("routes.public_write: false", "did you mean routes.allow_public_write?"),
+        ("api.write-secured: true", "did you mean api.cache-write-secured?"),
+        ("spring.redis.host: a\nmanagement.server: {port: 1, adress: b}", "is an unknown key"),
+    ] {
+        let message = Config::of_yaml(text).expect_err(text);
+        assert!(message.contains(cause), "{text}: {message}");
+        assert!(!message.contains("hunter2"), "{message}");
+    }
+}

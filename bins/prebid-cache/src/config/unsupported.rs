@@ -17,6 +17,13 @@ pub(super) fn refuse(settings: &Settings) -> Result<()> {
         }
         settings.skip(section);
     }
+    for key in ["backend.redis.ssl", "spring.redis.ssl", "spring.redis.ssl.enabled"] {
+        if settings.mentions(key) && settings.bool(key).is_ok_and(|asks| asks == Some(true)) {
+            let problem = "asks for TLS, which this key does not give here or upstream; set \
+                           backend.redis.tls.enabled, or use a rediss:// URL as backend.url";
+            return Err(settings.error(key, problem));
+        }
+    }
     if settings.mentions("spring.security") {
         let problem = "is set, but this server has no logins; see api.cache-write-secured";
         return Err(settings.error("spring.security", problem));
@@ -35,6 +42,8 @@ mod tests {
             ("server.ssl.enabled:", "asks for TLS"),
             ("server.ssl: {key-store-password: hunter2, client-auth: need}", "asks for TLS"),
             ("management.server.ssl.bundle: a", "asks for TLS"),
+            ("backend: {type: redis, redis.ssl: true}", "asks for TLS"),
+            ("spring.redis: {host: a, ssl.enabled: true}", "asks for TLS"),
             ("spring.security.user.password: hunter2", "has no logins"),
         ] {
             let message = Config::of_yaml(text).unwrap_err();

@@ -35,10 +35,10 @@ pub(super) fn tokens<P: Program>(settings: &Settings) -> Result<Tokens> {
 fn credentials<P: Program>(settings: &Settings, key: &str, file_key: &str) -> Result<Credentials> {
     let credentials = settings.tokens(key, file_key)?;
     for token in credentials.iter().map(|token| token.expose()) {
-        if let Some(objection) = P::token_problem(token) {
+        if let Some(problem) = P::token_problem(token) {
             let is_listed = settings.list(key)?.iter().any(|listed| listed == token);
             let key = if is_listed { key } else { file_key };
-            return Err(settings.error(key, format!("has a token that {objection}")));
+            return Err(settings.error(key, format!("has a token that {problem}")));
         }
     }
     Ok(credentials)

@@ -124,6 +124,10 @@ impl Flags {
         let file = self.0.get_one::<PathBuf>("config").map(PathBuf::as_path);
         let variables = variables.filter(|(name, _)| name != P::FILE_VARIABLE);
         let mut settings = Settings::load(file, P::VARIABLES, variables)?;
+        if file.is_none() {
+            // The file may hold the tokens, so a slip in the name of its variable is one in a guard.
+            settings.guard_spelling(&["config"]);
+        }
         for (_, (name, value, _)) in all() {
             let text = match value {
                 Some(_) => self.0.get_one::<String>(name).map(String::as_str),

@@ -3,11 +3,14 @@
 
 use writeonce::Result;
 
-use super::name::{as_variable, canonical, is_within, parts, relaxed_name, variable_within};
+use super::name::{as_variable, canonical, is_within, parts, relaxed_name, variable_within, words};
 use super::{Entry, Settings, Source};
 
 /// A last part this long names its key wherever it stands, if no other key ends so.
 const DISTINCTIVE_LENGTH: usize = 8;
+
+/// Words that people add to a key's name, as in `BACKEND_URL` for `BACKEND`.
+const USUAL_SUFFIXES: [&str; 7] = ["addr", "address", "dir", "file", "path", "uri", "url"];
 
 pub(super) struct Guard {
     key: String,
@@ -56,6 +59,7 @@ impl Settings {
     /// The guard that an unknown key or variable was probably meant to set.
     pub(super) fn guard_meant_by(&self, source: &Source, entry: &Entry) -> Option<String> {
         let name = source.bare_name(entry);
+        let is_of_kubernetes = source.prefix().is_some() && is_kubernetes_service(name);
         let is_meant = |guard: &&Guard| {
             let key = &*guard.key;
             if source.is_shared() && !self.is_relaxed(key) {
@@ -63,14 +67,23 @@ impl Settings {
             } else if !self.known.borrow().contains(key) {
                 let mut keys = self.known_keys();
                 keys.retain(|inner| is_within(inner, key));
-                is_inside(source, entry, key)
+                (is_inside(source, entry, key) && !is_of_kubernetes)
+                    || (keys.is_empty() && self.is_slip_for(name, key))
                     || keys.iter().any(|inner| self.is_slip_for(name, inner))
             } else {
+                let is_reworded =
+                    !source.is_shared() && !is_of_kubernetes && is_reworded(name, key);
                 self.is_slip_for(name, key)
-                    || (self.find(key).is_none() && self.is_misplaced(source, name, key))
+                    || (self.find(key).is_none()
+                        && (is_reworded || self.is_misplaced(source, name, key)))
             }
         };
         self.guards.borrow().iter().find(is_meant).map(|guard| guard.key.clone())
+    }
+
+    pub(super) fn is_slip_for_a_guard(&self, name: &str) -> bool {
+        let is_slip = |key: &str| distance(name, key) > 0 && self.is_slip_for(name, key);
+        self.guards.borrow().iter().any(|guard| is_slip(&guard.key))
     }
 
     /// Whether `name` is a slip away from `key`, and nearer to no other key.
@@ -95,6 +108,24 @@ impl Settings {
             || (name.len() > 1 && key.ends_with(&name))
             || (is_distinctive && name.last() == Some(last))
     }
+}
+
+/// Whether `name` is `key` with one word left out before the last, or with a usual one added.
+fn is_reworded(name: &str, key: &str) -> bool {
+    let name = words(name);
+    let key = words(key);
+    let without = |at: usize| [&key[..at], &key[at + 1..]].concat();
+    let is_shortened = key.len() > 2 && (0..key.len() - 1).any(|at| name == without(at));
+    let is_lengthened = name
+        .split_last()
+        .is_some_and(|(last, start)| start == key && USUAL_SUFFIXES.contains(&last.as_str()));
+    is_shortened || is_lengthened
+}
+
+/// Kubernetes sets `<NAME>_SERVICE_HOST`, `<NAME>_PORT` and more with `PORT` for each service, and
+/// a service may be called `build-cache-tls`.
+pub(super) fn is_kubernetes_service(variable: &str) -> bool {
+    variable.ends_with("SERVICE_HOST") || variable.split('_').any(|word| word == "PORT")
 }
 
 fn is_inside(source: &Source, entry: &Entry, section: &str) -> bool {

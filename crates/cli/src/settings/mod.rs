@@ -32,7 +32,7 @@ use writeonce::Result;
 
 pub use self::file::{EXTENSIONS, is_yaml, read_file};
 pub use self::json::parse_json;
-pub use self::name::{parts, relaxed_name};
+pub use self::name::{parts, relaxed_name, without_value};
 pub use self::source::{Entry, Rank, Source};
 pub use self::value::{Literal, Meaning, Typing, Value};
 pub use self::yaml::parse_yaml;

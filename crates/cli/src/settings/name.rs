@@ -18,6 +18,16 @@ pub fn parts(key: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(next).filter(|part| !part.is_empty())
 }
 
+/// A name without the value that a slip has joined to it, as in `key:value`. That may be a secret.
+pub fn without_value(name: &str) -> &str {
+    name.split(|c: char| c.is_whitespace() || [':', '='].contains(&c)).next().unwrap_or_default()
+}
+
+/// The words of a key or a variable, in lower case.
+pub(super) fn words(name: &str) -> Vec<String> {
+    name.split(['.', '_', '-']).filter(|word| !word.is_empty()).map(relaxed_name).collect()
+}
+
 /// A name's letters and digits, in lower case.
 pub fn relaxed_name(name: &str) -> String {
     name.chars().filter(char::is_ascii_alphanumeric).map(|c| c.to_ascii_lowercase()).collect()

@@ -252,12 +252,22 @@ impl Source {
 
     /// An entry as a message names it. `key` is what it was read as, or else its own name.
     pub fn describe(&self, entry: &Entry, key: &str) -> String {
-        let name = entry.name.escape_debug();
+        let name = entry.shown_name();
         match &self.place {
             Place::CommandLine => entry.flag.clone().unwrap_or_else(|| format!("--{name}")),
-            Place::Variables(_) if key == entry.name => name.to_string(),
+            Place::Variables(_) if key == entry.name => name,
             Place::Variables(_) => format!("{key} (set by {name})"),
             Place::Document(place) => format!("{name} (in {place})"),
+        }
+    }
+}
+
+impl Entry {
+    /// Its name as a message may show it.
+    pub(super) fn shown_name(&self) -> String {
+        match super::without_value(&self.name) {
+            whole if whole == self.name => whole.escape_debug().to_string(),
+            start => format!("{}…", start.escape_debug()),
         }
     }
 }

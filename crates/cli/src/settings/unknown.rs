@@ -5,8 +5,8 @@ use std::fmt::Display;
 
 use writeonce::{Error, Result};
 
-use super::name::{as_variable, canonical, is_within, relaxed_name};
-use super::{Entry, Rank, Settings, Value};
+use super::name::{as_variable, canonical, is_within, relaxed_name, without_value};
+use super::{Entry, Rank, Settings, Source, Value};
 
 /// Comparing names takes time in proportion to their length.
 const LONGEST_HINTED_NAME: usize = 200;
@@ -34,11 +34,14 @@ impl Settings {
     }
 
     /// The settings at or under `sections` that have a value which nothing has read, as the user
-    /// spelt them. They are then not reported as unknown.
+    /// spelt them. They are then not reported as unknown, unless they look like a guard.
     pub fn take_unread(&self, sections: &[&str]) -> Vec<String> {
         let mut names = Vec::new();
-        for (_, entry) in sections.iter().flat_map(|section| self.within(section)) {
-            let name = entry.name().escape_debug().to_string();
+        for (source, entry) in sections.iter().flat_map(|section| self.within(section)) {
+            if !entry.is_read() && self.is_slip_for_a_guard(source.bare_name(entry)) {
+                continue;
+            }
+            let name = entry.shown_name();
             if !entry.is_read() && entry.value != Value::Null && !names.contains(&name) {
                 names.push(name);
             }
@@ -98,8 +101,7 @@ impl Settings {
                 let name = source.describe(entry, entry.name());
                 return Err(Error::Config(format!("{name} would be ignored, since {reason}")));
             }
-            let names: Vec<_> =
-                lost.iter().map(|it| it.name().escape_debug().to_string()).collect();
+            let names: Vec<_> = lost.iter().map(|it| it.shown_name()).collect();
             if !names.is_empty() {
                 warnings.push(format!("ignored, since {reason}: {}", names.join(", ")));
             }
@@ -133,14 +135,23 @@ impl Settings {
         let mut of_variables = Vec::new();
         for source in self.sources() {
             let unread = source.entries().iter().filter(|entry| !entry.is_read());
-            for entry in unread.filter(|entry| entry.value != Value::Null) {
-                let name = entry.name().escape_debug().to_string();
+            for entry in
+                unread.filter(|entry| entry.value != Value::Null || has_joined_value(entry))
+            {
+                let name = entry.shown_name();
                 let refusal = |problem: String| {
                     Err(Error::Config(format!(
                         "{} {problem}",
                         source.describe(entry, entry.name())
                     )))
                 };
+                if hides_a_setting(source, entry, &keys) {
+                    return refusal(
+                        "has its value in its name; write `key: value` in YAML, and `--key=value` \
+                         as one argument"
+                            .into(),
+                    );
+                }
                 if source.prefix().is_none()
                     && let Some(inner) = key_under(entry, &keys)
                 {
@@ -185,6 +196,18 @@ impl Settings {
     }
 }
 
+fn has_joined_value(entry: &Entry) -> bool {
+    without_value(entry.name()) != entry.name()
+}
+
+/// Whether `entry` is a known key with its value joined to it.
+fn hides_a_setting(source: &Source, entry: &Entry, keys: &[String]) -> bool {
+    let meant = canonical(without_value(entry.name()));
+    source.prefix().is_none()
+        && has_joined_value(entry)
+        && keys.iter().any(|key| is_within(&canonical(key), &meant))
+}
+
 fn key_under<'a>(entry: &Entry, keys: &'a [String]) -> Option<&'a String> {
     let section = canonical(entry.name());
     keys.iter().find(|key| canonical(key) != section && is_within(&canonical(key), &section))
@@ -195,6 +218,8 @@ fn nearest<'a>(name: &str, keys: &'a [String]) -> Option<&'a str> {
     let last = |name: &str| relaxed_name(name.rsplit('.').next().unwrap_or_default());
     let plain = relaxed_name(name);
     let (_, nearest) = (keys.iter().filter(|_| name.len() <= LONGEST_HINTED_NAME))
+        // A flag is no key to suggest.
+        .filter(|key| !key.starts_with('-'))
         .map(|key| (strsim::damerau_levenshtein(&plain, &relaxed_name(key)), key))
         // A key at the wrong level of indentation is far from its place, but ends the same.
         .filter(|(distance, key)| *distance <= plain.len() / 3 || last(key) == last(name))

@@ -103,6 +103,45 @@ fn an_unknown_variable_that_looks_like_a_guard_stops_the_start() {
 }
 
 #[test]
+fn a_reworded_name_for_the_store_the_file_or_the_address_stops_the_start() {
+    let token = ("TOKENS", "hunter2");
+    for kind in BUILD_CACHES {
+        assert_refused(kind, "", &[token, ("BACKEND_URL", "memory://")], "_BACKEND?");
+    }
+    for name in ["CONFIG_FILE", "CONFG"] {
+        assert_refused(Kind::Build, "", &[(name, "c.toml")], "is an unknown variable");
+    }
+    for line in ["listen_adr = 'tcp://127.0.0.1:1'", "server.bnd = '127.0.0.1:1'"] {
+        let toml = format!("auth.require_auth = false\n{line}");
+        assert_refused(Kind::Rninja, &toml, &[], "is an unknown key");
+    }
+}
+
+#[test]
+fn a_flag_and_its_value_in_one_argument_stop_the_start_unquoted() {
+    for (kind, argument) in [
+        (Kind::Build, "--tokens hunter2"),
+        (Kind::Rninja, "--tokens hunter2"),
+        (Kind::Prebid, "--backend.url redis://u:hunter2@127.0.0.1"),
+        (Kind::Prebid, "--api.api-key:hunter2"),
+        (Kind::Prebid, "--config hunter2.yaml"),
+    ] {
+        let folder = tempfile::tempdir().unwrap();
+        let output = kind.command(folder.path(), "").args(["--check-config", argument]).output();
+        let output = output.unwrap();
+        let said = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+        assert!(!output.status.success(), "{argument}: {said}");
+        assert!(!said.contains("hunter"), "{said}");
+    }
+}
+
+#[test]
+fn a_token_with_a_space_gets_a_warning() {
+    let said = check(Kind::Build, "", &[("TOKENS", "hunter2 hunter3")]).unwrap();
+    assert!(said.contains("a token with a space in it"), "{said}");
+}
+
+#[test]
 fn the_variables_of_kubernetes_services_stop_nothing() {
     let names =
         ["PORT", "SERVICE_PORT_TLS", "TLS_PORT", "TLS_SERVICE_HOST", "AUTH_PORT_80_TCP_ADDR"];

@@ -2,6 +2,7 @@
 
 use writeonce::{Error, Result};
 
+use crate::settings::guard::is_kubernetes_service;
 use crate::settings::name::as_variable;
 use crate::settings::{Settings, Value};
 
@@ -78,10 +79,4 @@ fn is_about_access(name: &str) -> bool {
     let words: Vec<_> = name.split(['.', '_']).collect();
     let is_guard_word = |word: &&str| GUARD_WORDS.iter().any(|start| word.starts_with(start));
     words.iter().any(is_guard_word) || LOGIN_WORDS.contains(&words[0])
-}
-
-/// Kubernetes sets `<NAME>_SERVICE_HOST`, `<NAME>_PORT` and more with `PORT` for each service, and
-/// a service may be called `build-cache-tls`.
-fn is_kubernetes_service(variable: &str) -> bool {
-    variable.ends_with("SERVICE_HOST") || variable.split('_').any(|word| word == "PORT")
 }

@@ -68,6 +68,7 @@ impl Settings {
                 credentials.append(self.token_file(key, Path::new(text))?);
             } else if !text.is_empty() {
                 validate_token(text).map_err(bad)?;
+                self.warn_of_blanks(key, text);
                 credentials.tokens.push(text.into());
             }
         }
@@ -87,9 +88,20 @@ impl Settings {
         let mut credentials = Credentials::default();
         for (number, line) in lines {
             validate_line(&line).map_err(|problem| self.bad_line(key, path, number, problem))?;
+            self.warn_of_blanks(key, &line);
             credentials.tokens.push(line.into());
         }
         Ok(credentials)
+    }
+
+    /// It may be a passphrase, so it is not refused.
+    fn warn_of_blanks(&self, key: &str, token: &str) {
+        if token.contains(char::is_whitespace) {
+            self.warn(format!(
+                "{key} gives a token with a space in it; start a comment with #, and separate \
+                 tokens with commas or line breaks"
+            ));
+        }
     }
 
     /// The users of the htpasswd file that `key` names. No line of it is taken for a token.
