@@ -5,6 +5,7 @@ use std::sync::Arc;
 use writeonce_core::artifact::ArtifactStore;
 use writeonce_core::{Clock, SystemClock, Ttl, WriteMode};
 
+use crate::memory::RequestMemory;
 use crate::record::Recorder;
 use crate::{Budget, Record, Request, Tokens, Traffic};
 
@@ -76,9 +77,15 @@ impl Cache {
         Self(Arc::new(Shared { store: Box::new(store), policy, recorder: Recorder::default() }))
     }
 
-    /// Starts a request from a client of the kind `tool`, such as `bazel`.
+    /// Starts a request from a client of the kind `tool`, such as `buck`.
     pub fn request(&self, tool: &'static str) -> Request {
-        Request::new(self.clone(), tool)
+        self.request_within(tool, self.policy().budget.for_request())
+    }
+
+    /// [`request`](Self::request) that shares the account of earlier ones. The requests that make
+    /// one upload must, or each could wait for memory that only its own end would free.
+    pub fn request_within(&self, tool: &'static str, memory: RequestMemory) -> Request {
+        Request::new(self.clone(), tool, memory)
     }
 
     /// The store, for work that loads no artifact, such as a collection.

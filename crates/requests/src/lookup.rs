@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use writeonce_core::artifact::admission::{self, Admission};
+use writeonce_core::artifact::admission::{self, Admission, Refusal};
 use writeonce_core::artifact::{Artifact, ArtifactInfo};
 use writeonce_core::{Key, async_trait};
 
@@ -54,7 +54,6 @@ struct Held {
     permit: Option<LookupPermit>,
     reservation: Reservation,
     turn: Option<Turn>,
-    was_refused: bool,
 }
 
 impl Lookup {
@@ -90,11 +89,12 @@ impl Lookup {
 
 #[async_trait]
 impl Admission for Lookup {
-    async fn admit(&self, size: u64, metadata_bytes: usize) -> writeonce_core::Result<()> {
-        self.cover(size, metadata_bytes).await.map_err(|why| {
-            self.held.lock().was_refused = true;
-            writeonce_core::Error::unavailable(why)
-        })
+    async fn admit(&self, size: u64, metadata_bytes: usize) -> Result<(), Refusal> {
+        self.cover(size, metadata_bytes).await.map_err(|_| Refusal)
+    }
+
+    fn wait(&self) {
+        self.held.lock().permit = None;
     }
 }
 
@@ -168,7 +168,7 @@ impl Request {
         let held = Mutex::new(Held { permit, ..Held::default() });
         let lookup = Arc::new(Lookup { memory: self.memory().clone(), need, held });
         let found = match admission::scope(lookup.clone(), call).await {
-            Err(_) if lookup.held.lock().was_refused => return Err(Error::OutOfMemory),
+            Err(error) if admission::is_refusal(&error) => return Err(Error::OutOfMemory),
             found => found?,
         };
         let Some(found) = found else { return Ok(None) };

@@ -30,8 +30,7 @@ struct State {
 }
 
 impl Request {
-    pub(crate) fn new(cache: Cache, tool: &'static str) -> Self {
-        let memory = cache.policy().budget.for_request();
+    pub(crate) fn new(cache: Cache, tool: &'static str, memory: RequestMemory) -> Self {
         let record = Mutex::new(Record::new(tool));
         Self(Arc::new(State { cache, memory, started: Instant::now(), record }))
     }

@@ -145,7 +145,7 @@ fn the_last_report_has_gos_names_buckets_and_units() {
     stop(cache);
     let stopped = now_in_nanoseconds();
 
-    // A database's first write can outlast the server's time_limit, and still arrive.
+    // A database's first write can outlast the server's time limit, and still arrive.
     let mut rows = Vec::new();
     eventually("the report is stored", || {
         rows = influx.query(&format!("SELECT * FROM {MEASUREMENT:?}"));

@@ -22,7 +22,7 @@ pub(crate) struct SharedClient {
     permits: Arc<NodePermits>,
     timeout: Duration,
     /// Dropping this ends the background task.
-    suspicions: mpsc::Sender<()>,
+    check_requests: mpsc::Sender<()>,
 }
 
 /// The right to make one call.
@@ -40,8 +40,9 @@ impl SharedClient {
         let permits = NodePermits::new(&client, config.namespace.clone(), config.max_connections);
         let permits = Arc::new(permits.await);
         let (current, client) = watch::channel(Arc::new(client));
-        let (suspicions, raised) = mpsc::channel(1);
-        let shared = Self { client, permits: permits.clone(), timeout: config.timeout, suspicions };
+        let (check_requests, raised) = mpsc::channel(1);
+        let shared =
+            Self { client, permits: permits.clone(), timeout: config.timeout, check_requests };
         let config = config.clone();
         tokio::spawn(async move {
             tokio::select! {
@@ -97,7 +98,7 @@ impl Drop for Wait<'_> {
     fn drop(&mut self) {
         if !self.answered && self.since.elapsed() >= SUSPICIOUS_WAIT {
             // If the channel is full, a sweep is due already.
-            let _ = self.shared.suspicions.try_send(());
+            let _ = self.shared.check_requests.try_send(());
         }
     }
 }

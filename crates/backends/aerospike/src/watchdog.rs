@@ -17,10 +17,13 @@ const CHECK_INTERVAL: Duration = Duration::from_millis(500);
 /// A connection that takes longer than this over a trivial question is closed.
 const INFO_POLICY: AdminPolicy = AdminPolicy { timeout: 700 };
 
-/// Checks the pools until the sender of `suspicions` is dropped. Each has every idle connection tried.
-pub(crate) async fn run(client: &watch::Sender<Arc<Client>>, mut suspicions: mpsc::Receiver<()>) {
+/// Checks the pools until the sender of `check_requests` is dropped. Each has every idle connection tried.
+pub(crate) async fn run(
+    client: &watch::Sender<Arc<Client>>,
+    mut check_requests: mpsc::Receiver<()>,
+) {
     loop {
-        let suspected = match timeout(CHECK_INTERVAL, suspicions.recv()).await {
+        let suspected = match timeout(CHECK_INTERVAL, check_requests.recv()).await {
             Ok(None) => return,
             Ok(Some(())) => true,
             Err(_) => false,

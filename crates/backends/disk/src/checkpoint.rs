@@ -20,7 +20,8 @@ impl Engine {
     /// Saves the index of a store at rest, with a seal that spares the next start any listing.
     pub(crate) fn save_sealed_index(&self) -> io::Result<()> {
         let state = self.state.lock();
-        let tidy = !state.untidy && state.pins.values().all(|pin| pin.name.struck != Name::ORPHAN);
+        let tidy =
+            !state.untidy && state.pins.values().all(|pin| pin.name.removed_keys != Name::ORPHAN);
         drop(state);
         self.save(tidy)
     }

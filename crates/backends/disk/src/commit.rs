@@ -31,7 +31,7 @@ impl DiskStore {
         let (tell, mut told) = oneshot::channel();
         let queued = self.batcher().push(Box::new(move |engine| {
             let outcome = match engine {
-                Some(engine) => Ok(engine.enter().and_then(|_inside| job(engine))),
+                Some(engine) => Ok(engine.keep_open().and_then(|_open| job(engine))),
                 None => Err(job),
             };
             Box::new(move || drop(tell.send(outcome)))

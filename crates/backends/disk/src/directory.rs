@@ -23,16 +23,16 @@ const FLUSH_FAILED: &str =
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Name {
     pub(crate) id: u64,
-    /// How many of its keys are struck. Striking one thus shows in a listing of the directory.
-    pub(crate) struck: u16,
+    /// How many of its keys are removed. Removing one thus shows in a listing of the directory.
+    pub(crate) removed_keys: u16,
 }
 
 impl Name {
-    /// The `struck` of a file that was removed, and is only kept for its readers.
+    /// The `removed_keys` of a file that was removed, and is only kept for its readers.
     pub(crate) const ORPHAN: u16 = u16::MAX;
 
     pub(crate) fn new(id: u64) -> Self {
-        Self { id, struck: 0 }
+        Self { id, removed_keys: 0 }
     }
 
     pub(crate) fn shard(self) -> u8 {
@@ -48,17 +48,17 @@ impl Name {
         };
         hex(&mut path[18..20], self.shard().into());
         hex(&mut path[21..37], self.id);
-        hex(&mut path[38..42], self.struck.into());
-        if self.struck == 0 {
+        hex(&mut path[38..42], self.removed_keys.into());
+        if self.removed_keys == 0 {
             path[37] = 0;
         }
         FilePath(path)
     }
 
     fn parse(text: &str) -> Option<Self> {
-        let (id, struck) = text.split_once('-').unwrap_or((text, "0"));
+        let (id, removed_keys) = text.split_once('-').unwrap_or((text, "0"));
         let id = u64::from_str_radix(id, 16).ok()?;
-        let name = Self { id, struck: u16::from_str_radix(struck, 16).ok()? };
+        let name = Self { id, removed_keys: u16::from_str_radix(removed_keys, 16).ok()? };
         (&name.path().get().to_bytes()[21..] == text.as_bytes()).then_some(name)
     }
 }

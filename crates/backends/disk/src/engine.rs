@@ -1,6 +1,6 @@
 //! The state that calls share, and the locks that order them.
 //!
-//! Locks are taken in this order: the gate, keys, the clearing of leftovers, one file, the state.
+//! Locks are taken in this order: the one against closing, keys, the clearing of leftovers, one file, the state.
 //! Only the last is ever taken by a task of the runtime, and it is never held across I/O.
 
 use std::hash::{BuildHasher, RandomState};
@@ -44,7 +44,7 @@ pub(crate) struct Engine {
     pub(crate) clearing: Mutex<()>,
     clock: Arc<dyn Clock>,
     /// Shared by whatever changes the directory, and taken alone to close the store.
-    gate: RwLock<()>,
+    closing: RwLock<()>,
     closed: AtomicBool,
     key_locks: [Mutex<()>; STRIPES],
     file_locks: [Mutex<()>; STRIPES],
@@ -72,7 +72,7 @@ impl Engine {
             saved_at: AtomicU64::new(nanos(config.clock.now())),
             clearing: Mutex::new(()),
             clock: config.clock.clone(),
-            gate: RwLock::new(()),
+            closing: RwLock::new(()),
             closed: AtomicBool::new(false),
             key_locks: std::array::from_fn(|_| Mutex::new(())),
             file_locks: std::array::from_fn(|_| Mutex::new(())),
@@ -104,15 +104,15 @@ impl Engine {
         Ok(())
     }
 
-    /// Keeps the store from closing. A thread must not enter twice.
-    pub(crate) fn enter(&self) -> Result<RwLockReadGuard<'_, ()>> {
-        let inside = self.gate.read();
-        self.check_open().map(|()| inside)
+    /// Keeps the store from closing. A thread must not call it twice.
+    pub(crate) fn keep_open(&self) -> Result<RwLockReadGuard<'_, ()>> {
+        let open = self.closing.read();
+        self.check_open().map(|()| open)
     }
 
     /// Waits for the changes under way, and refuses later ones. `None` if that was done before.
     pub(crate) fn shut(&self) -> Option<RwLockWriteGuard<'_, ()>> {
-        let alone = self.gate.write();
+        let alone = self.closing.write();
         (!self.closed.swap(true, Ordering::SeqCst)).then_some(alone)
     }
 

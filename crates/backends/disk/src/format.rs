@@ -17,7 +17,7 @@ pub(crate) const FOOTER: usize = 56;
 const VERSION: u8 = 1;
 const STAMP: [u8; 8] = *b"live-key";
 /// What overwrites the stamp of a key that no longer names the file.
-pub(crate) const STRUCK: [u8; 8] = [0; 8];
+pub(crate) const REMOVED: [u8; 8] = [0; 8];
 
 pub(crate) fn checksum(seed: u64, bytes: &[u8]) -> u64 {
     XxHash3_64::oneshot_with_seed(seed, bytes)
@@ -65,7 +65,7 @@ pub(crate) struct Summary {
     /// Seconds, or 0 for ever.
     pub(crate) ttl: u32,
     pub(crate) tail_len: u32,
-    /// Struck keys count too.
+    /// Removed keys count too.
     pub(crate) key_count: u16,
     pub(crate) kind: u8,
 }
@@ -183,7 +183,7 @@ impl<'a> Label<'a> {
         sound.then_some(Self { footer, keys, stamps })
     }
 
-    /// The keys that are not struck, with their positions. A damaged stamp counts as struck.
+    /// The keys that are not removed, with their positions. A damaged stamp counts as removed.
     pub(crate) fn live_keys(&self) -> impl Iterator<Item = (usize, &'a [u8])> {
         let mut rest = self.keys;
         let keys = std::iter::from_fn(move || {

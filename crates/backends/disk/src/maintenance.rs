@@ -68,8 +68,8 @@ fn work(engine: &Engine, inbox: &Receiver<Task>) {
         let next = due.into_iter().fold(due[0], Instant::min);
         match inbox.recv_timeout(next.saturating_duration_since(Instant::now())) {
             Ok(Task::Stop) | Err(RecvTimeoutError::Disconnected) => break,
-            Ok(Task::Abandon(id)) => drop(engine.enter().map(|_inside| drop(engine.resume(id)))),
-            Ok(Task::Unpin(found)) => drop(engine.enter().map(|_inside| engine.unpin(&found))),
+            Ok(Task::Abandon(id)) => drop(engine.keep_open().map(|_open| drop(engine.resume(id)))),
+            Ok(Task::Unpin(found)) => drop(engine.keep_open().map(|_open| engine.unpin(&found))),
             Ok(Task::Close(file)) => drop(file),
             Err(RecvTimeoutError::Timeout) => {}
         }
@@ -84,7 +84,7 @@ fn work(engine: &Engine, inbox: &Receiver<Task>) {
 }
 
 fn perform(engine: &Engine, task: PeriodicTask) -> Duration {
-    let Ok(_inside) = engine.enter() else { return Duration::from_secs(3600) };
+    let Ok(_open) = engine.keep_open() else { return Duration::from_secs(3600) };
     task(engine).unwrap_or_else(|error| {
         tracing::warn!(error = describe(&error), "the disk store's upkeep failed");
         AFTER_A_FAILURE

@@ -19,7 +19,7 @@ impl Engine {
         pin.readers -= 1;
         if pin.readers == 0
             && let Some(Pin { name, .. }) = state.pins.remove(&id)
-            && name.struck == Name::ORPHAN
+            && name.removed_keys == Name::ORPHAN
         {
             let bytes = state.space.charge(found.summary.file_len());
             drop(state);

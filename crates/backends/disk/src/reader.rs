@@ -34,7 +34,7 @@ impl DiskStore {
         let store = self.clone();
         let key = key.clone();
         self.read_job(move |engine| {
-            let _inside = engine.enter()?;
+            let _open = engine.keep_open()?;
             engine.load_waiting(&key, Purpose::Read, |found, loaded| {
                 store.hold(found, loaded).unwrap_or_else(|info| {
                     engine.pin(found.name);
@@ -52,7 +52,7 @@ impl DiskStore {
         }
         let key = key.clone();
         self.read_job(move |engine| {
-            let _inside = engine.enter()?;
+            let _open = engine.keep_open()?;
             engine.load_waiting(&key, Purpose::Inspect, |_, loaded| loaded.info)
         })
         .await
@@ -134,7 +134,7 @@ impl Source {
         };
         match result {
             Err(error) if is_damage(&error) => {
-                let _inside = engine.enter()?;
+                let _open = engine.keep_open()?;
                 engine.discard_damaged(&self.found, &error)?;
                 Err(Error::corrupt(error))
             }

@@ -99,12 +99,12 @@ impl Engine {
                 }
             });
         }
-        let half_struck = Mutex::new(Vec::new());
+        let half_removed = Mutex::new(Vec::new());
         for_each_shard(|shard| {
             let names = listing[usize::from(shard)].iter().zip(&described[usize::from(shard)]);
             for (&name, _) in names.filter(|&(_, &described)| !described) {
                 match self.adopt(name) {
-                    Ok(unfinished) => half_struck.lock().extend(unfinished),
+                    Ok(unfinished) => half_removed.lock().extend(unfinished),
                     Err(error) if is_damage(&error) => self.directory.delete(name)?,
                     Err(error) => {
                         let why = format!("{:?}: {error}", name.path().get());
@@ -114,12 +114,12 @@ impl Engine {
             }
             Ok(())
         })?;
-        self.finish_replacements(half_struck.into_inner())
+        self.finish_replacements(half_removed.into_inner())
     }
 
     /// Indexes a file from its own label. Gives it back if its name and its stamps disagree.
     fn adopt(&self, name: Name) -> io::Result<Option<Found>> {
-        if name.struck == Name::ORPHAN {
+        if name.removed_keys == Name::ORPHAN {
             return Err(damage());
         }
         let file = Wait::Allowed.open(&self.directory, name)?;
@@ -154,7 +154,7 @@ impl Engine {
 
 /// How many keys a file has, going by its name.
 fn claimed_keys(found: &Found) -> usize {
-    found.summary.key_count.saturating_sub(found.name.struck).into()
+    found.summary.key_count.saturating_sub(found.name.removed_keys).into()
 }
 
 fn for_each_shard(work: impl Fn(u8) -> io::Result<()> + Sync) -> io::Result<()> {

@@ -10,7 +10,7 @@ use writeonce_core::artifact::{Count, Tally};
 
 use crate::directory::Name;
 use crate::engine::{Engine, failure};
-use crate::format::{Label, STRUCK};
+use crate::format::{Label, REMOVED};
 use crate::index::{Digest, Found};
 use crate::reading::{damage, is_damage, read_label};
 
@@ -35,13 +35,13 @@ impl Engine {
             return self.delete(&found, Cause::Other).map(|_| true);
         }
         let mut name = found.name;
-        let struck = self.strike_all_but(&found, &kept, &mut name);
+        let amended = self.remove_keys_but(&found, &kept, &mut name);
         let mut state = self.state.lock();
         state.index.rename(&found, name);
         state.pins.entry(name.id).and_modify(|pin| pin.name = name);
         state.unindexed += 1;
         state.changed = true;
-        match struck {
+        match amended {
             Ok(()) => removed.into_iter().for_each(|digest| state.index.detach(&found, digest)),
             // Deleting needs no room and no descriptor, and a cache may lose the other keys.
             Err(error) => {
@@ -54,7 +54,7 @@ impl Engine {
         Ok(true)
     }
 
-    fn strike_all_but(
+    fn remove_keys_but(
         &self,
         found: &Found,
         kept: &HashSet<Digest>,
@@ -65,15 +65,15 @@ impl Engine {
         let label = Label::decode(name.id, &end).filter(|it| it.footer.summary == found.summary);
         let label = label.ok_or_else(damage)?;
         // The name changes first, which voids the file's record in the index on disk.
-        let struck = found.summary.key_count.saturating_sub(kept.len() as u16);
-        let renamed = Name { struck, ..*name };
+        let removed_keys = found.summary.key_count.saturating_sub(kept.len() as u16);
+        let renamed = Name { removed_keys, ..*name };
         self.directory.rename(*name, renamed)?;
         *name = renamed;
-        // A struck stamp under the old name would read as damage, and cost the other keys.
+        // The stamp of a removed key under the old name would read as damage, and cost the other keys.
         self.directory.sync()?;
         for (position, key) in label.live_keys() {
             if !kept.contains(&self.salt.digest(key)) {
-                file.write_all_at(&STRUCK, found.summary.stamp_offset(position))?;
+                file.write_all_at(&REMOVED, found.summary.stamp_offset(position))?;
             }
         }
         self.directory.sync_file(&file)
@@ -101,7 +101,7 @@ impl Engine {
 
     /// The caller holds the file's lock.
     fn delete(&self, found: &Found, cause: Cause) -> io::Result<Count> {
-        let orphan = Name { struck: Name::ORPHAN, ..found.name };
+        let orphan = Name { removed_keys: Name::ORPHAN, ..found.name };
         let pinned = self.state.lock().pins.contains_key(&orphan.id);
         let kept = pinned
             && !self.directory.read_only

@@ -51,7 +51,7 @@ pub(crate) fn encode_frame(index: &Index, next: &mut u32, out: &mut Vec<u8>) {
     while *next < index.slots() && out.len() < FRAME + FRAME_HEADER {
         if let Some(found) = index.at(*next) {
             out.put_u64_le(found.name.id);
-            out.put_u16_le(found.name.struck);
+            out.put_u16_le(found.name.removed_keys);
             out.put_u64_le(found.used);
             found.summary.encode(out);
             out.put_u16_le(index.keys_of(&found).count() as u16);
@@ -122,7 +122,7 @@ pub(crate) fn decode_records(
     let mut digests = Vec::new();
     while !frame.is_empty() {
         let mut record = frame.split_off(..RECORD)?;
-        let name = Name { id: record.get_u64_le(), struck: record.get_u16_le() };
+        let name = Name { id: record.get_u64_le(), removed_keys: record.get_u16_le() };
         let used = record.get_u64_le();
         let summary = Summary::decode(&mut record)?;
         let keys = frame.split_off(..usize::from(record.get_u16_le()) * DIGEST)?;

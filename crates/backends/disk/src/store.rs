@@ -108,7 +108,7 @@ impl DiskStore {
         job: impl FnOnce(&Engine) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         self.engine().check_writable()?;
-        self.run(&self.0.writes, |engine| engine.enter().and_then(|_inside| job(engine))).await
+        self.run(&self.0.writes, |engine| engine.keep_open().and_then(|_open| job(engine))).await
     }
 
     pub(crate) async fn write_thread(&self) -> Result<OwnedSemaphorePermit> {

@@ -26,7 +26,7 @@ use crate::sync_ping::SyncPings;
 use crate::{RedisConfig, Sentinels, Topology};
 
 /// One failure may be a passing fault, and bare sync pings would last as long as the connection.
-const TRIES_OF_A_NUMBERED_MARK: usize = 2;
+const TRIES_OF_A_NUMBERED_PING: usize = 2;
 
 /// How to connect to any server of one kind.
 #[derive(Clone)]
@@ -38,7 +38,7 @@ pub(crate) struct Dialer {
     pub(crate) masters_only: bool,
     pub(crate) connections: usize,
     pub(crate) reply_timeout: Duration,
-    bare_marks_warning: Arc<Once>,
+    bare_pings_warning: Arc<Once>,
 }
 
 #[derive(Clone)]
@@ -68,7 +68,7 @@ impl Dialer {
             masters_only: matches!(config.topology, Topology::Sentinel(_)),
             connections: config.connections,
             reply_timeout: config.reply_timeout,
-            bare_marks_warning: Arc::new(Once::new()),
+            bare_pings_warning: Arc::new(Once::new()),
         })
     }
 
@@ -83,7 +83,7 @@ impl Dialer {
         address: &Address,
     ) -> Result<(MultiplexedConnection, SyncPings), Failure> {
         let attempt = async {
-            for _ in 0..TRIES_OF_A_NUMBERED_MARK {
+            for _ in 0..TRIES_OF_A_NUMBERED_PING {
                 let mut connection = self.open(address).await?;
                 if let Some(sync_pings) = SyncPings::agree(&mut connection).await {
                     return Ok((connection, sync_pings));
@@ -96,7 +96,7 @@ impl Dialer {
             tokio::time::timeout(self.connect_timeout, attempt).await.unwrap_or(Err(silent))?;
         if sync_pings.are_bare() {
             let cause = "it takes only a bare PING, so a reply that a proxy loses can go unnoticed";
-            self.bare_marks_warning.call_once(|| tracing::warn!("{}", at(address, cause)));
+            self.bare_pings_warning.call_once(|| tracing::warn!("{}", at(address, cause)));
         }
         Ok((connection, sync_pings))
     }

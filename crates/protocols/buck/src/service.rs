@@ -61,6 +61,9 @@ impl Buck {
                 body = body.within(request.memory().clone());
                 let call = Call { shared, request, headers: &head.headers };
                 let outcome = serve(call, route, &mut body).await;
+                if head.method == http::Method::HEAD && outcome.is_ok() {
+                    request.end(writeonce_requests::Outcome::Checked, 0);
+                }
                 outcome.unwrap_or_else(|refusal| refusal.into_response(request))
             }
         };

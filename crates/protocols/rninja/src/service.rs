@@ -80,7 +80,9 @@ impl Rninja {
     /// Those of [`ArtifactStore::collect`].
     pub async fn collect(&self) -> Result<Count> {
         let removed = self.0.cache.collect(GcPolicy::default()).await?;
-        Ok(Count { keys: removed.entries, bytes: removed.bytes })
+        let mut count = Count { keys: removed.entries, bytes: removed.bytes };
+        count += removed.foreign;
+        Ok(count)
     }
 
     /// The counts behind the status page.

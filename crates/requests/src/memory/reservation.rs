@@ -75,6 +75,36 @@ impl RequestMemory {
         self.reserve(bytes).await
     }
 
+    /// Runs `decode`, whose result takes as many bytes as `size_of` says. If there is no room for
+    /// them, the result is dropped while room is awaited, and is then made again.
+    ///
+    /// # Errors
+    /// Those of [`reserve`](Self::reserve).
+    pub async fn decode<T>(
+        &self,
+        decode: impl Fn() -> T,
+        size_of: impl FnOnce(&T) -> u64,
+    ) -> Result<(T, Reservation)> {
+        let bytes = {
+            let decoded = decode();
+            let bytes = size_of(&decoded);
+            if bytes <= SMALL_BYTES {
+                return Ok((decoded, Reservation::default()));
+            }
+            if let Some(reservation) = self.try_reserve(bytes) {
+                return Ok((decoded, reservation));
+            }
+            bytes
+        };
+        let reservation = self.reserve(bytes).await?;
+        Ok((decode(), reservation))
+    }
+
+    /// Whether `other` is a clone of it.
+    pub fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     /// Takes `bytes` if that needs no waiting.
     pub fn try_reserve(&self, bytes: u64) -> Option<Reservation> {
         let pool = self.budget().transfers();

@@ -71,7 +71,7 @@ impl Outcome {
 pub struct Record {
     /// The [caller's name](crate::Caller::name), if it was admitted and has one.
     pub caller: Option<Arc<str>>,
-    /// The kind of client, such as `bazel`.
+    /// The kind of client, such as `buck`.
     pub tool: &'static str,
     /// The first key that it asked about.
     pub key: Option<Key>,

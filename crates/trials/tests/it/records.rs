@@ -45,7 +45,7 @@ fn each_request_counts_once() {
 
 #[test]
 fn a_question_whether_a_key_exists_is_neither_a_hit_nor_a_miss() {
-    for kind in [Kind::Build, Kind::Rninja] {
+    for kind in [Kind::Buck, Kind::Build, Kind::Rninja] {
         let server = Server::start(kind, &[]);
         let head = kind.fetch(1).replace("GET", "HEAD");
         let token = format!("Bearer {WRITE_TOKEN}");

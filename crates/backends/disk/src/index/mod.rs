@@ -39,7 +39,7 @@ struct Entry {
     older: u32,
     newer: u32,
     first_key: u32,
-    struck: u16,
+    removed_keys: u16,
     occupied: bool,
 }
 
@@ -89,7 +89,7 @@ impl Index {
 
     pub(crate) fn at(&self, slot: u32) -> Option<Found> {
         let entry = (slot < self.slots()).then(|| &self.entries[slot])?;
-        let name = Name { id: entry.id, struck: entry.struck };
+        let name = Name { id: entry.id, removed_keys: entry.removed_keys };
         entry.occupied.then_some(Found { slot, name, summary: entry.summary, used: entry.used })
     }
 
@@ -149,11 +149,12 @@ impl Index {
         digests: impl IntoIterator<Item = Digest>,
         mut displaced: impl FnMut(Found),
     ) -> Found {
-        let Name { id, struck } = name;
+        let Name { id, removed_keys } = name;
         let older = NONE;
         let newer = NONE;
         let first_key = NONE;
-        let entry = Entry { summary, id, used, older, newer, first_key, struck, occupied: true };
+        let entry =
+            Entry { summary, id, used, older, newer, first_key, removed_keys, occupied: true };
         let slot = self.entries.insert(entry);
         self.link(slot);
         self.next_tick = self.next_tick.max(used.max(summary.sequence).saturating_add(1));
@@ -210,7 +211,7 @@ impl Index {
     }
 
     pub(crate) fn rename(&mut self, found: &Found, name: Name) {
-        self.entries[found.slot].struck = name.struck;
+        self.entries[found.slot].removed_keys = name.removed_keys;
     }
 
     pub(crate) fn detach(&mut self, found: &Found, digest: Digest) {

@@ -7,7 +7,7 @@ use super::Tiers;
 use super::lookup_cache::Moment;
 use super::reader::Reader;
 use super::single_flight::LastFailure;
-use crate::artifact::{Artifact, ArtifactInfo};
+use crate::artifact::{Artifact, ArtifactInfo, admission};
 use crate::{Key, Result};
 
 /// The last question about a key that callers are waiting for.
@@ -24,7 +24,13 @@ impl Tiers {
         }
         let flight = self.lookups.join(key.clone());
         let arrived = self.lookup_cache.moment();
-        let mut lookup = flight.state.lock().await;
+        let mut lookup = match flight.state.try_lock() {
+            Ok(lookup) => lookup,
+            Err(_) => {
+                admission::wait();
+                flight.state.lock().await
+            }
+        };
         if let Some(artifact) = self.open_cached(key).await {
             return Ok(Some(artifact));
         }

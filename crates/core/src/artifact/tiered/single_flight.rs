@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 use tokio::sync::Mutex as AsyncMutex;
 
 use super::lookup_cache::Moment;
+use crate::artifact::admission;
 use crate::{Error, Result, describe};
 
 type Table<K, V> = Arc<Mutex<HashMap<K, (usize, Arc<AsyncMutex<V>>)>>>;
@@ -56,7 +57,9 @@ pub(super) struct LastFailure(Option<(Moment, Error)>);
 
 impl LastFailure {
     pub(super) fn set(&mut self, ended: Moment, error: &Error) {
-        self.0 = Some((ended, duplicate(error)));
+        if !admission::is_refusal(error) {
+            self.0 = Some((ended, duplicate(error)));
+        }
     }
 
     /// Fails for a caller that was already waiting when the failure came.

@@ -4,12 +4,14 @@ mod fetch;
 mod store;
 
 use http::{HeaderName, HeaderValue, StatusCode};
+use writeonce_requests::memory::{Reservation, SMALL_BYTES};
 use writeonce_requests::{Download, Outcome, Role};
 use writeonce_server::http::{self as server, Refusal, Upload, reply};
 
 use crate::binary::read_length;
 use crate::call::{Call, Result};
 use crate::codec::thrift::Encoding;
+use crate::codec::thrift::MAX_ITEMS;
 use crate::codec::thrift::messages::{
     Empty, KeysRequest, Manifest, ManifestHolder, ManifestName, Request, RequestType, Response,
 };
@@ -22,6 +24,8 @@ const PROTOCOL: HeaderName = HeaderName::from_static("x-thrift-protocol");
 const MAX_STRUCT_BYTES: usize = 72 << 20;
 /// No reading request needs more, so a caller who may not write cannot make us hold more.
 const MAX_READER_STRUCT_BYTES: usize = 16 << 20;
+/// What a decoded item of a list takes. On the wire it can be one byte.
+const ITEM_BYTES: u64 = 32;
 
 /// Always 200: Buck does not read the body of any other reply.
 pub(crate) async fn answer(call: Call<'_>, body: &mut Upload) -> server::Response {
@@ -29,7 +33,7 @@ pub(crate) async fn answer(call: Call<'_>, body: &mut Upload) -> server::Respons
     let encoding = encoding.map_or(Ok(Encoding::Compact), |name| Encoding::named(name.as_bytes()));
     let mut exchange = Exchange { call, response: Response::default(), payloads: Vec::new() };
     let outcome = async {
-        let request = read_request(call, encoding?, body).await?;
+        let (request, _reservation) = read_request(call, encoding?, body).await?;
         exchange.serve(request, body).await
     };
     let outcome = outcome.await;
@@ -46,7 +50,11 @@ pub(crate) async fn answer(call: Call<'_>, body: &mut Upload) -> server::Respons
     reply
 }
 
-async fn read_request(call: Call<'_>, encoding: Encoding, body: &mut Upload) -> Result<Request> {
+async fn read_request(
+    call: Call<'_>,
+    encoding: Encoding,
+    body: &mut Upload,
+) -> Result<(Request, Reservation)> {
     call.authorise(Role::Read).await?;
     let length = read_length(body, "the thrift struct", MAX_STRUCT_BYTES).await?;
     if length > MAX_READER_STRUCT_BYTES {
@@ -55,9 +63,14 @@ async fn read_request(call: Call<'_>, encoding: Encoding, body: &mut Upload) -> 
     let bytes = body.exactly(length).await?;
     // Decoded, it can take many times the room, so it must not be held for a client that stalls.
     body.wait().await?;
-    encoding.decode(&bytes).map_err(|malformed| {
+    let reservation = match length.min(MAX_ITEMS) as u64 * ITEM_BYTES {
+        ..=SMALL_BYTES => Reservation::default(),
+        decoded_bytes => call.request.memory().reserve(decoded_bytes).await?,
+    };
+    let request = encoding.decode(&bytes).map_err(|malformed| {
         Refusal::bad_request(format!("not a request in {} thrift: {malformed}", encoding.name()))
-    })
+    })?;
+    Ok((request, reservation))
 }
 
 /// One request, and its reply so far. A step sets its sub-response and payloads last, when it can

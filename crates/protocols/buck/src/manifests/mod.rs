@@ -13,6 +13,7 @@ use tokio::sync::Mutex;
 use tokio::time::timeout;
 use writeonce_core::artifact::Commit;
 use writeonce_core::{Error, Key, WriteMode, hex};
+use writeonce_requests::memory::{Reservation, SMALL_BYTES};
 use writeonce_requests::{Outcome, Request};
 use writeonce_server::http::Refusal;
 
@@ -142,6 +143,10 @@ impl Manifests {
         if size > limit {
             return Err(writeonce_requests::Error::TooLarge { what: "the manifest", limit }.into());
         }
+        let _reservation = match size {
+            ..=SMALL_BYTES => Reservation::default(),
+            _ => request.memory().reserve(size).await?,
+        };
         let mut receiver = request.receive(Some(size), ()).await?;
         receiver.write(manifest::encode(&values).into()).await?;
         let commit = Commit::new([name.key()?]).with_metadata(manifest::VERSION);

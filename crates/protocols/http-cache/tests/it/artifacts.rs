@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use writeonce_core::{Store, StoreExt, Ttl, WriteMode};
+use writeonce_core::{StoreExt, Ttl, WriteMode};
 
 use crate::site::{Site, chunked};
 

@@ -50,7 +50,7 @@ impl Call<'_> {
             return self.advance(&mut None, chunk).await;
         }
         let name = (chunk.hash.clone(), chunk.total);
-        let slot = self.cache.staging.enter(&name)?;
+        let slot = self.cache.staging.enter(&name, self.request.memory())?;
         let result = self.advance(&mut *slot.lock().await, chunk).await;
         self.cache.staging.leave(&name, slot);
         result

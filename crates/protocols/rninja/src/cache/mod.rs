@@ -12,6 +12,7 @@ use std::sync::Arc;
 use tokio::sync::Mutex;
 use writeonce_core::artifact::{ArtifactStore, Commit, GcPolicy};
 use writeonce_core::{Key, PutOutcome, WriteMode};
+use writeonce_requests::memory::RequestMemory;
 use writeonce_requests::{Checksum, Policy, Receiver, Request, Result};
 
 pub(crate) use self::blobs::{Chunk, ChunkError};
@@ -105,11 +106,30 @@ impl Cache {
 
     /// Starts a request. An unfinished blob has no connection that a listener could close, so one
     /// that has stalled is dropped here if its memory is needed.
-    pub(crate) fn request(&self) -> Request {
-        if self.requests.policy().budget.is_short() {
+    pub(crate) fn request(&self, memory: RequestMemory) -> Request {
+        if memory.budget().is_short() {
             self.staging.drop_stalled();
         }
-        self.requests.request("rninja")
+        self.requests.request_within("rninja", memory)
+    }
+
+    /// An account with the budget, for a REST request or an NNG connection.
+    pub(crate) fn new_account(&self) -> RequestMemory {
+        self.requests.policy().budget.for_request()
+    }
+
+    /// Runs `receiving`, during which the unfinished blobs of this account do not count as stalled.
+    pub(crate) async fn keep_uploads<T>(
+        &self,
+        memory: &RequestMemory,
+        receiving: impl Future<Output = T>,
+    ) -> T {
+        let slots = self.staging.refresh(memory);
+        let received = receiving.await;
+        if !slots.is_empty() {
+            self.staging.refresh(memory);
+        }
+        received
     }
 
     pub(crate) fn store(&self) -> &dyn ArtifactStore {

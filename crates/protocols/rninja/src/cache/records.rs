@@ -1,6 +1,6 @@
 //! The names and forms of what is stored. `docs/formats/rninja.md` describes them.
 
-use writeonce_core::artifact::Tally;
+use writeonce_core::artifact::{Count, Tally};
 use writeonce_core::{Error, Key, Result};
 
 use crate::nng::message::{self, Entry};
@@ -77,6 +77,8 @@ pub(crate) struct Totals {
     pub(crate) blobs: u64,
     /// Of artifacts and blobs.
     pub(crate) bytes: u64,
+    /// What belongs to another kind of cache in the same store.
+    pub(crate) foreign: Count,
 }
 
 impl From<Tally> for Totals {
@@ -87,6 +89,7 @@ impl From<Tally> for Totals {
             entries: artifacts.keys + entries.keys,
             blobs: blobs.keys,
             bytes: artifacts.bytes + blobs.bytes,
+            foreign: tally.of(0),
         }
     }
 }

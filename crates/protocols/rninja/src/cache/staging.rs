@@ -28,8 +28,15 @@ pub(super) type Slot = Arc<Mutex<Option<Partial>>>;
 
 pub(super) struct Staging {
     clock: Arc<dyn Clock>,
-    slots: parking_lot::Mutex<HashMap<Name, (Slot, Duration)>>,
+    slots: parking_lot::Mutex<HashMap<Name, Upload>>,
     early_bytes: Arc<Semaphore>,
+}
+
+struct Upload {
+    slot: Slot,
+    used: Duration,
+    /// The account of the connection that sent its last chunk.
+    sender: RequestMemory,
 }
 
 /// A blob that is written to the store, and hashed, as far as its chunks have no gap.
@@ -58,21 +65,35 @@ impl Staging {
     }
 
     /// The slot of an upload, which is made if it is new.
-    pub(super) fn enter(&self, name: &Name) -> Result<Slot, ChunkError> {
+    pub(super) fn enter(&self, name: &Name, sender: &RequestMemory) -> Result<Slot, ChunkError> {
         self.drop_expired();
         let now = self.clock.now();
         let mut slots = self.slots.lock();
         if slots.len() >= MAX_UPLOADS && !slots.contains_key(name) {
-            let stalled = slots.iter().filter(|(_, (slot, used))| {
+            let stalled = slots.iter().filter(|(_, Upload { slot, used, .. })| {
                 is_unattended(slot) && now.saturating_sub(*used) >= STALLED
             });
-            let (oldest, _) = stalled.min_by_key(|(_, (_, used))| *used).ok_or(ChunkError::Busy)?;
+            let (oldest, _) =
+                stalled.min_by_key(|(_, upload)| upload.used).ok_or(ChunkError::Busy)?;
             let oldest = oldest.clone();
             slots.remove(&oldest);
         }
-        let (slot, used) = slots.entry(name.clone()).or_default();
-        *used = now;
-        Ok(slot.clone())
+        let slot = slots.remove(name).map(|upload| upload.slot).unwrap_or_default();
+        slots
+            .insert(name.clone(), Upload { slot: slot.clone(), used: now, sender: sender.clone() });
+        Ok(slot)
+    }
+
+    /// Counts the uploads of `sender` as used now. None is dropped while its slot is held.
+    pub(super) fn refresh(&self, sender: &RequestMemory) -> Vec<Slot> {
+        let now = self.clock.now();
+        let mut slots = self.slots.lock();
+        let own = slots.values_mut().filter(|upload| upload.sender.is(sender));
+        let refresh = |upload: &mut Upload| {
+            upload.used = now;
+            upload.slot.clone()
+        };
+        own.map(refresh).collect()
     }
 
     /// Frees a slot that is empty, unless another sender is waiting for it.
@@ -80,8 +101,13 @@ impl Staging {
         drop(slot);
         let mut slots = self.slots.lock();
         let is_empty = |slot: &Slot| slot.try_lock().is_ok_and(|partial| partial.is_none());
-        if slots.get(name).is_some_and(|(slot, _)| is_unattended(slot) && is_empty(slot)) {
-            slots.remove(name);
+        match slots.get_mut(name) {
+            Some(Upload { slot, .. }) if is_unattended(slot) && is_empty(slot) => {
+                slots.remove(name);
+            }
+            // The chunk may have waited for memory or for the store.
+            Some(upload) => upload.used = self.clock.now(),
+            None => {}
         }
     }
 
@@ -99,7 +125,7 @@ impl Staging {
 
     fn drop_silent_for(&self, silence: Duration, is_meant: fn(&Slot) -> bool) {
         let now = self.clock.now();
-        self.slots.lock().retain(|_, (slot, used)| {
+        self.slots.lock().retain(|_, Upload { slot, used, .. }| {
             !(is_unattended(slot) && now.saturating_sub(*used) >= silence && is_meant(slot))
         });
     }

@@ -50,8 +50,16 @@ fn code_of(error: &Error) -> Code {
 
 /// `is_authorised` is set once a request has been admitted.
 pub(super) async fn answer(call: Call<'_>, body: &[u8], is_authorised: &mut bool) -> Reply {
-    let request = authorise(call, body).await.inspect(|_| *is_authorised = true);
-    let (code, message) = match async { perform(call, request?).await }.await {
+    let outcome = async {
+        let size_of =
+            |it: &Option<Envelope>| it.as_ref().map_or(0, |it| it.decoded_bytes(body.len()));
+        let decoded = call.request.memory().decode(|| message::decode(body), size_of);
+        let (envelope, _reservation) = decoded.await?;
+        let request = authorise(call, envelope).await?;
+        *is_authorised = true;
+        perform(call, request).await
+    };
+    let (code, message) = match outcome.await {
         Ok(reply) => return reply,
         Err(Failure::Refused(code, why)) => (code, why.into()),
         Err(Failure::Version(got)) => (
@@ -70,9 +78,9 @@ pub(super) async fn answer(call: Call<'_>, body: &[u8], is_authorised: &mut bool
     Reply::Error { code, message }
 }
 
-async fn authorise(call: Call<'_>, body: &[u8]) -> Result<Request, Failure> {
+async fn authorise(call: Call<'_>, envelope: Option<Envelope>) -> Result<Request, Failure> {
     let Envelope { version, auth, request } =
-        message::decode(body).ok_or_else(|| invalid("invalid request format"))?;
+        envelope.ok_or_else(|| invalid("invalid request format"))?;
     if version != PROTOCOL_VERSION {
         return Err(Failure::Version(version));
     }

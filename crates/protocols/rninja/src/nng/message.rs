@@ -24,6 +24,18 @@ pub(super) struct Envelope {
     pub(super) request: Request,
 }
 
+impl Envelope {
+    /// About the memory that it and its reply take, if it came in `frame_bytes`.
+    pub(super) fn decoded_bytes(&self, frame_bytes: usize) -> u64 {
+        let items = match &self.request {
+            Request::Exists { keys: items } | Request::PullBlobs { hashes: items } => items.len(),
+            Request::PushEntry { entry, .. } => entry.outputs.len(),
+            _ => 0,
+        };
+        (frame_bytes + items * size_of::<(String, String)>()) as u64
+    }
+}
+
 #[derive(Deserialize)]
 pub(super) struct Auth {
     pub(super) token: String,

@@ -13,7 +13,7 @@ use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, AsyncWrite, AsyncWrite
 use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::timeout;
 use writeonce_requests::Request;
-use writeonce_requests::memory::Reservation;
+use writeonce_requests::memory::{RequestMemory, Reservation};
 
 use self::frame::{MAX_FRAME_BYTES, REP_GREETING, REQ_GREETING, Routed};
 use crate::cache::{Cache, Call};
@@ -56,6 +56,7 @@ impl Nng {
         send(&mut stream, &REP_GREETING).await?;
         let mut greeted = false;
         let mut is_authorised = false;
+        let memory = self.cache.new_account();
         loop {
             let limit = if greeted { IDLE } else { SILENCE };
             tokio::select! {
@@ -67,7 +68,7 @@ impl Nng {
             }
             let header = timeout(SILENCE, stream.read_u64()).await??;
             if greeted {
-                self.answer_frame(&mut stream, header, &mut is_authorised).await?;
+                self.answer_frame(&mut stream, header, &memory, &mut is_authorised).await?;
             } else if header.to_be_bytes() == REQ_GREETING {
                 greeted = true;
             } else {
@@ -80,10 +81,12 @@ impl Nng {
         &self,
         stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
         length: u64,
+        memory: &RequestMemory,
         is_authorised: &mut bool,
     ) -> io::Result<()> {
-        let request = self.cache.request();
-        let frame = self.read_frame(&request, stream, length, *is_authorised).await?;
+        let request = self.cache.request(memory.clone());
+        let frame = self.read_frame(&request, stream, length, *is_authorised);
+        let frame = self.cache.keep_uploads(memory, frame).await?;
         match frame::route(&frame.bytes) {
             Routed::Request { routing, body } => {
                 let call = Call { cache: &self.cache, request: &request };

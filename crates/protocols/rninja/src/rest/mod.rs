@@ -49,7 +49,7 @@ impl Rest {
         let mut response = match (&head.method, head.uri.path()) {
             (&Method::GET | &Method::HEAD, PROBE_PATH) => reply::text(StatusCode::OK, "ok\n"),
             _ => {
-                let request = self.cache.request();
+                let request = self.cache.request(self.cache.new_account());
                 body = body.within(request.memory().clone());
                 self.guarded(&request, head, &mut body).await
             }

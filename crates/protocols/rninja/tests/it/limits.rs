@@ -7,6 +7,7 @@ use tokio::io::AsyncWriteExt;
 use writeonce_core::artifact::Chunked;
 use writeonce_core::{Bytes, Entry, Key, PutOutcome, Result, Store, WriteMode, async_trait};
 use writeonce_memory::MemoryStore;
+use writeonce_requests::{Budget, Policy};
 use writeonce_rninja::{Rninja, RninjaConfig};
 
 use crate::fixture::{Fixture, Peer, call, entry, envelope, hash, in_memory, json};
@@ -25,16 +26,39 @@ async fn unfinished_uploads_are_limited_and_stalled_ones_make_way() {
     assert_eq!(peer.ask(half(256)).await, "Ok");
 }
 
+#[tokio::test(start_paused = true)]
+async fn more_blobs_than_fit_the_budget_take_turns() {
+    const CHUNK: usize = 1 << 20;
+    let policy = Policy { budget: Budget::new(16 << 20), ..Policy::default() };
+    let store = Chunked::new(MemoryStore::default());
+    let rninja = Rninja::with_policy(store, RninjaConfig::default(), policy);
+    let upload = async |number: u8| {
+        let mut peer = Peer::new(&rninja).await;
+        let hash = hash(&vec![number; 3 * CHUNK]);
+        for offset in [0, CHUNK, 2 * CHUNK] {
+            let chunk = push_blob(&hash, &vec![number; CHUNK], offset, 3 * CHUNK);
+            assert_eq!(peer.exchange(&chunk).await, "Ok");
+        }
+        let reply = peer.ask(json!({ "PushBlobComplete": [hash, hash] })).await;
+        assert_eq!(reply, json!({ "BlobComplete": [hash] }));
+    };
+    futures_util::future::join_all((0..8).map(upload)).await;
+}
+
+/// The data is sent as MessagePack's binary, which is quick to build.
+fn push_blob(hash: &str, data: &[u8], offset: usize, total: usize) -> Vec<u8> {
+    let body = envelope(json!({ "PushBlob": [hash, "@", offset, total] }));
+    let at = body.windows(2).rposition(|pair| pair == b"\xa1@").unwrap();
+    [&body[..at], &[0xc6], &(data.len() as u32).to_be_bytes(), data, &body[at + 2..]].concat()
+}
+
 #[tokio::test]
 async fn a_stalled_upload_gives_up_the_memory_behind_its_gap() {
     let cache = Fixture::new(|_| {}).await;
     let mut peer = Peer::new(&cache.rninja).await;
-    // The data is sent as MessagePack's binary, which is quick to build.
-    let mut push = async |number: usize, bytes: u32| {
-        let body = envelope(json!({ "PushBlob": [format!("{number:064x}"), "@", 1, 1 << 25] }));
-        let at = body.windows(2).rposition(|pair| pair == b"\xa1@").unwrap();
-        let data = [&[0xc6][..], &bytes.to_be_bytes(), &vec![0; bytes as usize]].concat();
-        peer.exchange(&[&body[..at], &data, &body[at + 2..]].concat()).await == "Ok"
+    let mut push = async |number: usize, bytes: usize| {
+        let chunk = push_blob(&format!("{number:064x}"), &vec![0; bytes], 1, 1 << 25);
+        peer.exchange(&chunk).await == "Ok"
     };
     assert!(push(1, 30 << 20).await);
     assert!(push(2, 30 << 20).await);

@@ -15,7 +15,7 @@ use writeonce_testkit::{files_under, harm_marked};
 
 use super::connect;
 
-/// The store's own occupancy is that of its last census. This one is what the server holds, so that
+/// The store's own occupancy is that of its last count. This one is what the server holds, so that
 /// the suite sees whether data is freed.
 #[derive(Debug)]
 struct WithDiskUsage(S3Store, PathBuf);

@@ -87,7 +87,7 @@ async fn a_collection_goes_on_past_a_delete_that_fails() {
     for number in 0..80 {
         save(&store, &noise(10), under(&[&number.to_string()])).await;
     }
-    proxy.meet(&["DELETE "], 1, Treatment::Answer(refusal(403, "AccessDenied")));
+    proxy.treat(&["DELETE "], 1, Treatment::Answer(refusal(403, "AccessDenied")));
     assert!(matches!(store.clear().await, Err(Error::Backend(_))));
     assert_eq!(server.objects("heads").len(), 1);
 }

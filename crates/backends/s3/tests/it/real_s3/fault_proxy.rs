@@ -32,7 +32,7 @@ pub(super) fn refusal(status: u16, code: &str) -> String {
 }
 
 struct Rule {
-    marks: &'static [&'static str],
+    patterns: &'static [&'static str],
     times: usize,
     act: Treatment,
 }
@@ -51,8 +51,8 @@ pub(super) struct FaultProxy {
     state: Arc<State>,
 }
 
-fn has_all(head: &str, marks: &[&str]) -> bool {
-    marks.iter().all(|mark| head.contains(mark))
+fn has_all(head: &str, patterns: &[&str]) -> bool {
+    patterns.iter().all(|pattern| head.contains(pattern))
 }
 
 fn forward(gateway: u16, request: &[u8]) -> Vec<u8> {
@@ -68,7 +68,7 @@ fn serve(state: &State, gateway: u16, mut client: TcpStream) {
     let Some((head, body)) = read_request(&client) else { return };
     let request = [head.trim_end().as_bytes(), b"\r\nconnection: close\r\n\r\n", &body].concat();
     let act = match &mut *state.rule.lock() {
-        Some(rule) if rule.times > 0 && has_all(&head, rule.marks) => {
+        Some(rule) if rule.times > 0 && has_all(&head, rule.patterns) => {
             rule.times -= 1;
             Some(rule.act.clone())
         }
@@ -111,9 +111,9 @@ impl FaultProxy {
         url_of(self.port)
     }
 
-    /// Acts on the next requests whose head has all of `marks`, in place of any earlier rule.
-    pub(super) fn meet(&self, marks: &'static [&'static str], times: usize, act: Treatment) {
-        *self.state.rule.lock() = Some(Rule { marks, times, act });
+    /// Acts on the next requests whose head has all of `patterns`, in place of any earlier rule.
+    pub(super) fn treat(&self, patterns: &'static [&'static str], times: usize, act: Treatment) {
+        *self.state.rule.lock() = Some(Rule { patterns, times, act });
     }
 
     /// Whether the rule has struck as often as it may.
@@ -121,9 +121,9 @@ impl FaultProxy {
         self.state.rule.lock().as_ref().is_some_and(|rule| rule.times == 0)
     }
 
-    /// How many requests so far had all of `marks`.
-    pub(super) fn count(&self, marks: &[&str]) -> usize {
-        self.state.heads.lock().iter().filter(|head| has_all(head, marks)).count()
+    /// How many requests so far had all of `patterns`.
+    pub(super) fn count(&self, patterns: &[&str]) -> usize {
+        self.state.heads.lock().iter().filter(|head| has_all(head, patterns)).count()
     }
 
     /// Gives the gateway the last request that was answered without it, and tells its status.

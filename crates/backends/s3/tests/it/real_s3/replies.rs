@@ -37,14 +37,14 @@ async fn a_200_that_is_no_whole_listing_costs_no_data() {
         reply(200, "<ListBucketResult><IsTruncated>true</IsTruncated></ListBucketResult>"),
         reply(200, "<ListBucketResult><IsTruncated>false</IsTruncated>"),
     ] {
-        proxy.meet(HEAD_LISTING, ALWAYS, Treatment::Answer(answer.clone()));
+        proxy.treat(HEAD_LISTING, ALWAYS, Treatment::Answer(answer.clone()));
         let collected = store.collect(GcPolicy::default()).await;
         assert!(read(&store, "k").await.unwrap() == Some(noise(100_000)), "{answer}");
         assert!(matches!(collected, Err(Error::Unavailable(_))), "{answer}");
     }
     let cut_short = "HTTP/1.1 200 OK\r\nContent-Length: 99\r\n\r\n<ListBucketResult>";
     for answer in [refusal(200, "InternalError"), cut_short.into()] {
-        proxy.meet(HEAD_LISTING, 1, Treatment::Answer(answer));
+        proxy.treat(HEAD_LISTING, 1, Treatment::Answer(answer));
         assert_eq!(store.tally().await.unwrap().total().keys, 1);
         assert!(proxy.is_spent());
     }
@@ -67,17 +67,17 @@ async fn a_write_that_is_turned_away_still_gets_its_true_outcome() {
             (20, WriteMode::Create, PutOutcome::AlreadyExists),
             (30, WriteMode::Replace, PutOutcome::Stored),
         ] {
-            proxy.meet(HEAD_WRITE, 1, Treatment::Answer(answer.clone()));
+            proxy.treat(HEAD_WRITE, 1, Treatment::Answer(answer.clone()));
             let outcomes = store.store_bytes(noise(size), under(&[&name]).with_mode(mode)).await;
             assert_eq!((outcomes.unwrap()[0], proxy.is_spent()), (want, true), "{answer}");
         }
         assert_eq!(read(&store, &name).await.unwrap(), Some(noise(30)));
     }
 
-    proxy.meet(&["PUT ", "if-match:"], 1, Treatment::Answer(refusal(404, "NoSuchKey")));
+    proxy.treat(&["PUT ", "if-match:"], 1, Treatment::Answer(refusal(404, "NoSuchKey")));
     assert!(store.remove(&key("0")).await.unwrap());
     assert!(proxy.is_spent());
-    proxy.meet(HEAD_WRITE, 4, Treatment::Answer(refusal(503, "SlowDown")));
+    proxy.treat(HEAD_WRITE, 4, Treatment::Answer(refusal(503, "SlowDown")));
     let refused = store.store_bytes(noise(10), under(&["k"])).await;
     assert!(matches!(refused, Err(Error::Unavailable(_))));
     assert!(proxy.is_spent());
@@ -95,11 +95,11 @@ async fn a_change_that_was_made_is_told_as_made_whatever_the_reply() {
     ] {
         for mode in [WriteMode::Create, WriteMode::Replace] {
             let name = format!("{answer}{mode:?}");
-            proxy.meet(HEAD_WRITE, 1, Treatment::Replace(answer.clone()));
+            proxy.treat(HEAD_WRITE, 1, Treatment::Replace(answer.clone()));
             save(&store, &noise(100_000), under(&[&name]).with_mode(mode)).await;
             assert!(proxy.is_spent(), "{name}");
             assert!(read(&store, &name).await.unwrap() == Some(noise(100_000)), "{name}");
-            proxy.meet(HEAD_WRITE, 1, Treatment::Replace(answer.clone()));
+            proxy.treat(HEAD_WRITE, 1, Treatment::Replace(answer.clone()));
             assert!(store.remove(&key(&name)).await.unwrap(), "{name}");
             assert!(proxy.is_spent(), "{name}");
             assert_eq!(server.objects("data").len(), 0, "{name}");
@@ -118,10 +118,10 @@ async fn each_request_of_an_upload_is_repeated_after_a_passing_failure() {
         (&["partNumber=2"], refusal(400, "RequestTimeout"), 5 * MIB),
         (COMPLETION, refusal(200, "ServiceUnavailable"), 5 * MIB),
     ];
-    for (number, (marks, answer, size)) in cases.into_iter().enumerate() {
-        proxy.meet(marks, 2, Treatment::Answer(answer));
+    for (number, (patterns, answer, size)) in cases.into_iter().enumerate() {
+        proxy.treat(patterns, 2, Treatment::Answer(answer));
         save(&store, &noise(size), under(&[&number.to_string()])).await;
-        assert!(proxy.is_spent(), "{marks:?}");
+        assert!(proxy.is_spent(), "{patterns:?}");
         assert!(read(&store, &number.to_string()).await.unwrap() == Some(noise(size)));
     }
 }
@@ -131,7 +131,7 @@ async fn each_request_of_an_upload_is_repeated_after_a_passing_failure() {
 async fn a_part_that_times_out_is_sent_again() {
     let (_server, proxy, clock, store) = start().await;
     let hasty = connect(&format!("{}&timeout=3s", proxy.url()), &clock).await;
-    proxy.meet(&["partNumber=2"], 1, Treatment::Ignore);
+    proxy.treat(&["partNumber=2"], 1, Treatment::Ignore);
     save(&hasty, &noise(5 * MIB), under(&["k"])).await;
     assert!(proxy.is_spent());
     assert_eq!(read(&store, "k").await.unwrap(), Some(noise(5 * MIB)));
@@ -142,17 +142,17 @@ async fn a_part_that_times_out_is_sent_again() {
 async fn the_object_decides_whether_an_upload_is_complete() {
     let (server, proxy, _, store) = start().await;
     let data = noise(5 * MIB);
-    proxy.meet(COMPLETION, ALWAYS, Treatment::Answer(refusal(200, "InvalidPart")));
+    proxy.treat(COMPLETION, ALWAYS, Treatment::Answer(refusal(200, "InvalidPart")));
     let message = describe(&store.store_bytes(data.clone(), under(&["k"])).await.unwrap_err());
     assert!(message.contains("[InvalidPart]"), "{message}");
     assert!(server.objects("heads").is_empty(), "{message}");
 
-    proxy.meet(COMPLETION, ALWAYS, Treatment::Replace(refusal(404, "NoSuchUpload")));
+    proxy.treat(COMPLETION, ALWAYS, Treatment::Replace(refusal(404, "NoSuchUpload")));
     save(&store, &data, under(&["k"])).await;
     assert!(read(&store, "k").await.unwrap() == Some(data.clone()));
 
     let early = "<CompleteMultipartUploadResult><ETag>x</ETag></CompleteMultipartUploadResult>";
-    proxy.meet(COMPLETION, 1, Treatment::Answer(reply(200, early)));
+    proxy.treat(COMPLETION, 1, Treatment::Answer(reply(200, early)));
     let looks = || proxy.count(&["GET ", "/data/"]);
     let before = looks();
     let mut writer = store.begin(None).await.unwrap();
@@ -171,12 +171,12 @@ async fn the_object_decides_whether_an_upload_is_complete() {
 #[ignore = "needs versitygw"]
 async fn the_start_outlasts_a_slow_down_and_names_a_missing_right() {
     let (server, proxy, clock, _) = start().await;
-    proxy.meet(&["PUT "], 2, Treatment::Answer(refusal(503, "SlowDown")));
+    proxy.treat(&["PUT "], 2, Treatment::Answer(refusal(503, "SlowDown")));
     connect(&proxy.url(), &clock).await;
     assert!(proxy.is_spent());
     assert!(server.objects("data").is_empty());
 
-    proxy.meet(&["GET "], 1, Treatment::Answer(refusal(403, "AccessDenied")));
+    proxy.treat(&["GET "], 1, Treatment::Answer(refusal(403, "AccessDenied")));
     let message = try_connect(&proxy.url(), &clock).await.unwrap_err().to_string();
     assert!(message.contains("s3:ListBucket"), "{message}");
 }
@@ -186,7 +186,7 @@ async fn the_start_outlasts_a_slow_down_and_names_a_missing_right() {
 async fn a_failed_delete_frees_its_key_in_seconds_and_harms_nothing_if_it_arrives_late() {
     let (_server, proxy, clock, store) = start().await;
     save(&store, &noise(10), under(&["k"])).await;
-    proxy.meet(HEAD_DELETE, ALWAYS, Treatment::Answer(refusal(500, "InternalError")));
+    proxy.treat(HEAD_DELETE, ALWAYS, Treatment::Answer(refusal(500, "InternalError")));
     assert!(matches!(store.clear().await, Err(Error::Unavailable(_))));
     assert_eq!(read(&store, "k").await.unwrap(), None);
     clock.advance(Duration::from_secs(3));
@@ -202,13 +202,13 @@ async fn a_delete_is_sent_once_where_it_can_have_no_condition() {
         [Treatment::Answer(refusal(501, "NotImplemented")), Treatment::Answer(reply(204, ""))]
     {
         let (server, proxy, clock, _) = start().await;
-        proxy.meet(&["DELETE ", "if-match:"], ALWAYS, answer);
+        proxy.treat(&["DELETE ", "if-match:"], ALWAYS, answer);
         let store = connect(&proxy.url(), &clock).await;
         assert!(server.objects("data").is_empty());
         for name in ["one", "other"] {
             save(&store, &noise(10), under(&[name])).await;
         }
-        proxy.meet(HEAD_DELETE, 1, Treatment::Answer(refusal(500, "InternalError")));
+        proxy.treat(HEAD_DELETE, 1, Treatment::Answer(refusal(500, "InternalError")));
         assert!(matches!(store.clear().await, Err(Error::Unavailable(_))));
         let [head] = &server.objects("heads")[..] else { panic!("one head must be left") };
         assert_eq!((std::fs::read(head).unwrap()[1], proxy.count(HEAD_DELETE)), (4, 2));
