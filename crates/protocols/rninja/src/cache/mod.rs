@@ -124,12 +124,7 @@ impl Cache {
         memory: &RequestMemory,
         receiving: impl Future<Output = T>,
     ) -> T {
-        let slots = self.staging.refresh(memory);
-        let received = receiving.await;
-        if !slots.is_empty() {
-            self.staging.refresh(memory);
-        }
-        received
+        self.staging.keep(memory, receiving).await
     }
 
     pub(crate) fn store(&self) -> &dyn ArtifactStore {

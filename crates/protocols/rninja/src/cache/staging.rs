@@ -84,16 +84,25 @@ impl Staging {
         Ok(slot)
     }
 
-    /// Counts the uploads of `sender` as used now. None is dropped while its slot is held.
-    pub(super) fn refresh(&self, sender: &RequestMemory) -> Vec<Slot> {
-        let now = self.clock.now();
-        let mut slots = self.slots.lock();
-        let own = slots.values_mut().filter(|upload| upload.sender.is(sender));
-        let refresh = |upload: &mut Upload| {
-            upload.used = now;
-            upload.slot.clone()
-        };
-        own.map(refresh).collect()
+    /// Runs `receiving`, whose time does not count as a silence of the uploads of `sender`.
+    pub(super) async fn keep<T>(
+        &self,
+        sender: &RequestMemory,
+        receiving: impl Future<Output = T>,
+    ) -> T {
+        let began = self.clock.now();
+        let is_own = |upload: &Upload| upload.sender.is(sender);
+        // No upload is dropped while its slot is held.
+        let held: Vec<_> =
+            self.slots.lock().values().filter(|it| is_own(it)).map(|it| it.slot.clone()).collect();
+        let received = receiving.await;
+        if !held.is_empty() {
+            let now = self.clock.now();
+            for upload in self.slots.lock().values_mut().filter(|it| is_own(it)) {
+                upload.used = now.min(upload.used + now.saturating_sub(began));
+            }
+        }
+        received
     }
 
     /// Frees a slot that is empty, unless another sender is waiting for it.
