@@ -47,6 +47,7 @@ pub(crate) fn listen(config: Config, ports: Ports, stores: &Stores) -> Result<Se
     if let (Some(given), Some(bound)) = (&addresses.http, &http) {
         rninja.host.bind = Address::new(given.host(), bound.address().port()).to_string();
     }
+    rninja.clock = storage.clock();
     rninja.host.workers = tokio::runtime::Handle::current().metrics().num_workers();
     let counted = connections.clone();
     rninja.host.count_connections(move || (counted.active(), counted.total()));

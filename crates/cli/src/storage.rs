@@ -2,6 +2,7 @@
 
 mod choice;
 mod collection;
+mod eviction_warning;
 
 use std::fmt;
 use std::sync::Arc;
@@ -10,7 +11,7 @@ use std::time::Duration;
 use crate::settings::Settings;
 use writeonce::artifact::{ArtifactStore, Tiered};
 use writeonce::disk::{DiskConfig, DiskStore};
-use writeonce::{Backend, BoxError, Result, describe};
+use writeonce::{Backend, BoxError, Clock, Result, WallClock, describe};
 use writeonce_requests::TransferBytes;
 use writeonce_server::Admin;
 use writeonce_server::listen::Server;
@@ -89,6 +90,15 @@ impl Storage {
         Ok(Self { backend, local: Some((disk, max_stale.unwrap_or(DEFAULT_MAX_STALE))), program })
     }
 
+    /// The clock by which the store dates its artifacts.
+    pub fn clock(&self) -> Arc<dyn Clock> {
+        match &self.backend {
+            Backend::Disk(disk) => disk.clock.clone(),
+            Backend::Memory(memory) => memory.clock.clone(),
+            _ => Arc::new(WallClock),
+        }
+    }
+
     /// What one transfer to or from this store holds in memory.
     pub fn transfer_bytes(&self) -> TransferBytes {
         let mut bytes = match self.backend.name() {
@@ -126,7 +136,10 @@ impl Storage {
         let store = stores.store.clone();
         let served = async {
             let server = listen(ports, stores)?;
-            termination.await;
+            tokio::select! {
+                () = termination => {}
+                () = eviction_warning::watch(store.clone()) => {}
+            }
             server.drain(DRAIN_LIMIT, DRAIN_SILENCE).await;
             Ok(())
         };

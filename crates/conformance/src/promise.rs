@@ -3,7 +3,8 @@ macro_rules! promises {
     ($($name:ident: $text:literal,)+) => {
         /// One promise of [`Store`](writeonce_core::Store) or of
         /// [`ArtifactStore`](writeonce_core::artifact::ArtifactStore), whose documentation gives its full
-        /// text. Those from [`WholeOrAbsent`](Self::WholeOrAbsent) on concern artifacts only.
+        /// text. Those from [`WholeOrAbsent`](Self::WholeOrAbsent) to [`Collect`](Self::Collect)
+        /// concern artifacts only.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         #[non_exhaustive]
         pub enum Promise {
@@ -48,4 +49,5 @@ promises! {
     Limits: "A commit past a limit, or a size that is wrong or can never fit, is refused.",
     Tally: "A tally counts the live artifacts by kind, or is declared unsupported.",
     Collect: "A collection removes and counts what its policy names, and harms nothing else.",
+    Touch: "A touch tells of each key, in order, whether it is there, and changes nothing.",
 }

@@ -3,6 +3,7 @@ use crate::{Entry, Error, Result, Ttl};
 /// What a store can do, and its limits. They never change while the store is open.
 ///
 /// The default is a store that takes any bytes, any size and any TTL, and cannot list its keys.
+/// Set the fields, or call the methods, to say otherwise.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Capabilities {
@@ -14,11 +15,29 @@ pub struct Capabilities {
     pub max_value_bytes: Option<usize>,
     /// The longest finite TTL. The store lowers longer ones to it.
     pub max_ttl: Option<Ttl>,
+    /// Whether [`Store::touch_entries`](crate::Store::touch_entries) moves no values. Only then does
+    /// each use of an artifact reach all its chunks, so a store that evicts should have it.
+    pub cheap_touch: bool,
+    /// Whether a read counts as a use, as a touch does, where the store evicts by use.
+    pub reads_are_uses: bool,
+    /// Whether the store may be set to evict only entries that have a TTL.
+    pub eviction_needs_ttl: bool,
+    /// Whether its keys are spread over servers that fail apart.
+    pub sharded: bool,
 }
 
 impl Default for Capabilities {
     fn default() -> Self {
-        Self { binary_values: true, listing: false, max_value_bytes: None, max_ttl: None }
+        Self {
+            binary_values: true,
+            listing: false,
+            max_value_bytes: None,
+            max_ttl: None,
+            cheap_touch: false,
+            reads_are_uses: true,
+            eviction_needs_ttl: false,
+            sharded: false,
+        }
     }
 }
 
@@ -45,6 +64,12 @@ impl Capabilities {
     #[must_use]
     pub const fn with_max_ttl(self, ttl: Ttl) -> Self {
         Self { max_ttl: Some(ttl), ..self }
+    }
+
+    /// Declares that a touch moves no values.
+    #[must_use]
+    pub const fn with_cheap_touch(self) -> Self {
+        Self { cheap_touch: true, ..self }
     }
 
     /// Tests an entry's value against these limits.

@@ -10,8 +10,14 @@ pub trait Clock: Send + Sync + Debug + 'static {
     fn now(&self) -> Duration;
 }
 
-/// The real time: the wall clock as read at creation, advanced by the monotonic clock, so that
-/// setting the system's clock neither expires entries nor revives them. On Linux it stands still
+impl<C: Clock + ?Sized> Clock for Arc<C> {
+    fn now(&self) -> Duration {
+        (**self).now()
+    }
+}
+
+/// The clock for a store that one process has alone: the time of day at its creation, advanced by the
+/// monotonic clock, so that setting the system's clock neither expires entries nor revives them. On Linux it stands still
 /// while the machine is suspended.
 #[derive(Clone, Copy, Debug)]
 pub struct SystemClock {
@@ -28,6 +34,17 @@ impl Default for SystemClock {
 impl Clock for SystemClock {
     fn now(&self) -> Duration {
         self.since_epoch + self.created.elapsed()
+    }
+}
+
+/// The time of day, which follows a correction at once. It is the clock for a shared store, whose
+/// times other machines judge.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct WallClock;
+
+impl Clock for WallClock {
+    fn now(&self) -> Duration {
+        wall_clock()
     }
 }
 

@@ -23,6 +23,8 @@ mod key;
 mod listing;
 mod read_limit;
 mod store;
+#[doc(hidden)]
+pub mod touch;
 mod ttl;
 mod usage;
 pub mod wrap;
@@ -31,7 +33,7 @@ pub use async_trait::async_trait;
 pub use bytes::Bytes;
 
 pub use capabilities::Capabilities;
-pub use clock::{Clock, ManualClock, SystemClock};
+pub use clock::{Clock, ManualClock, SystemClock, WallClock};
 pub use entry::{Entry, PutOutcome, WriteMode};
 pub use error::{BoxError, Error, Result, describe};
 pub use key::Key;

@@ -27,7 +27,7 @@ const BATCH_CONCURRENCY: usize = 16;
 /// | One winner | Among racing [`WriteMode::Create`] writes of one key, from any number of processes, exactly one is `Stored`. Use the store's own atomic operation, never a read and then a write |
 /// | No overwrite | A create that finds its key taken changes neither the value nor the TTL |
 /// | Whole replace | [`WriteMode::Replace`] sets value and TTL together. A reader sees the old value or the new one, never a mix or a miss |
-/// | Reads change nothing | A read neither removes an entry nor extends its life |
+/// | Reads change nothing | A read or a touch neither removes an entry nor extends its TTL |
 /// | Expiry | An entry lives for its TTL, give or take the one second that servers round by. After that it is absent to every method, and its key is free again |
 /// | Long TTLs | A TTL past [`Capabilities::max_ttl`] is lowered to it, never misread. [`Ttl::FOREVER`] never expires |
 /// | Keys are data | Keys that differ in any byte are different entries. A key that the store cannot carry is [`Error::InvalidKey`] and is never sent, cut or escaped into another key's place. Every store carries keys of up to 200 bytes from `A-Z a-z 0-9 - _ . : /` |
@@ -62,6 +62,15 @@ pub trait Store: Send + Sync + Debug + 'static {
         let writes = stream::iter(entries).map(|entry| self.put(entry, mode));
         let results: Vec<_> = writes.buffered(BATCH_CONCURRENCY).collect().await;
         results.into_iter().collect()
+    }
+
+    /// Tells of each key, in order, whether it has an entry, and counts as a use of that entry where
+    /// the store evicts by use. It changes no value and no TTL.
+    ///
+    /// The default reads the values. A store that can answer without them overrides it, and
+    /// declares [`Capabilities::cheap_touch`].
+    async fn touch_entries(&self, keys: &[Key]) -> Result<Vec<bool>> {
+        crate::touch::by_reading(self, keys).await
     }
 
     /// Tells, without I/O, whether this store can keep an entry. The default tests the value
@@ -141,6 +150,7 @@ impl<S: Store + ?Sized> Store for Arc<S> {
         put(&self, entry: Entry, mode: WriteMode) -> PutOutcome;
         delete(&self, &'key key: Key) -> bool;
         put_many(&self, entries: Vec<Entry>, mode: WriteMode) -> Vec<PutOutcome>;
+        touch_entries(&self, &'key keys: [Key]) -> Vec<bool>;
         ping(&self) -> ();
         list(&self, &'key prefix: str, cursor: Option<Cursor>) -> KeyPage;
         usage(&self) -> Option<Usage>;

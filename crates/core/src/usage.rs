@@ -1,3 +1,5 @@
+use std::time::Duration;
+
 /// How full a store is, and what it has dropped since it was opened.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -12,4 +14,6 @@ pub struct Usage {
     pub evictions: u64,
     /// Entries that were freed because their TTL had passed.
     pub expirations: u64,
+    /// How long the entry that was evicted last had gone unused, or `None` before any eviction.
+    pub last_eviction_age: Option<Duration>,
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use writeonce_core::artifact::ArtifactStore;
-use writeonce_core::{Clock, SystemClock, Ttl, WriteMode};
+use writeonce_core::{Clock, Ttl, WallClock, WriteMode};
 
 use crate::memory::RequestMemory;
 use crate::record::Recorder;
@@ -38,7 +38,7 @@ impl Default for Policy {
             max_artifact_bytes: 4 << 30,
             ttl: Ttl::FOREVER,
             mode: WriteMode::Replace,
-            clock: Arc::new(SystemClock::default()),
+            clock: Arc::new(WallClock),
             budget: Budget::default(),
             transfer_bytes: TransferBytes::default(),
         }

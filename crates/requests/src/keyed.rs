@@ -31,7 +31,7 @@ impl Request {
         self.check_size(data.remaining())?;
         let mode = match self.policy().mode {
             WriteMode::Replace => Some(WriteMode::Replace),
-            WriteMode::Create => self.inspect(key).await?.is_none().then_some(WriteMode::Create),
+            WriteMode::Create => self.verify(key).await?.is_none().then_some(WriteMode::Create),
         };
         let receiver = self.receive_all(data, mode, ()).await?;
         self.commit(receiver, key, mode).await

@@ -44,6 +44,7 @@ mod send;
 pub use access::{Caller, Credential, Role, Tokens};
 pub use cache::{Cache, Policy, TransferBytes};
 pub use error::{Error, Result};
+pub use lookup::Verified;
 pub use memory::Budget;
 pub use receive::{Checksum, Receiver, Source};
 pub use record::{Outcome, Record, Throttle, Traffic};

@@ -4,6 +4,7 @@
 //! [`admission`] before it loads any more, and the look-up then waits for all that it will need.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use writeonce_core::artifact::admission::{self, Admission, Refusal};
@@ -17,6 +18,17 @@ use crate::{Download, Error, Request, Result};
 const FIRST_PIECE_BYTES: u64 = 512 << 10;
 /// Metadata is in memory as it was stored, and again as its protocol decodes it.
 const METADATA_COPIES: u64 = 2;
+/// How long a stored artifact is read while its client waits to send it again.
+const VERIFICATION_LIMIT: Duration = Duration::from_secs(10);
+
+/// An artifact in which [`Request::verify`] found no damage.
+#[derive(Debug)]
+pub struct Verified {
+    /// Its description.
+    pub info: ArtifactInfo,
+    /// Whether there was time to read all of it.
+    pub is_complete: bool,
+}
 
 /// How much of an artifact's data the caller is going to hold.
 #[derive(Clone, Copy, Debug)]
@@ -130,6 +142,37 @@ impl Request {
     pub async fn touch(&self, key: &Key) -> Result<Option<ArtifactInfo>> {
         let need = Need::of_metadata(FIRST_PIECE_BYTES);
         self.describe(key, need, self.cache().store().touch(key)).await
+    }
+
+    /// [`touch`](Self::touch) for keys whose artifacts have no metadata to speak of. With local
+    /// copies, the answers may be as stale as those of [`open`](Self::open).
+    ///
+    /// # Errors
+    /// Those of [`open`](Self::open).
+    pub async fn touch_many(&self, keys: &[Key]) -> Result<Vec<Option<ArtifactInfo>>> {
+        let _permit = self.memory().permit_lookup().await?;
+        let found = self.cache().store().touch_many(keys).await?;
+        if found.len() != keys.len() {
+            return Err(writeonce_core::Error::backend("a batch gave no answer for a key").into());
+        }
+        Ok(found)
+    }
+
+    /// Reads an artifact through, before an upload is dropped for its sake. That counts as a use.
+    /// `None` is a miss, or damage, after which the key is free.
+    ///
+    /// # Errors
+    /// Those of [`open`](Self::open).
+    pub async fn verify(&self, key: &Key) -> Result<Option<Verified>> {
+        let Some(info) = self.inspect(key).await? else { return Ok(None) };
+        let _reservation = match self.need_of_download().bytes(info.size, info.metadata.len()) {
+            0 => Reservation::default(),
+            bytes => self.memory().reserve(bytes).await?,
+        };
+        Ok(match tokio::time::timeout(VERIFICATION_LIMIT, self.cache().store().verify(key)).await {
+            Ok(is_intact) => is_intact?.then_some(Verified { info, is_complete: true }),
+            Err(_) => Some(Verified { info, is_complete: false }),
+        })
     }
 
     pub(crate) fn need_of_download(&self) -> Need {

@@ -29,6 +29,16 @@ impl Certificates {
 
     /// The same, with these first and last moments on every certificate.
     pub fn valid_between(start: SystemTime, end: SystemTime) -> Self {
+        Self::issue(&["localhost", "127.0.0.1"], start, end)
+    }
+
+    /// The same, with a server's certificate that has no IP address.
+    pub fn for_host_name_only() -> Self {
+        let lasting = CertificateParams::default();
+        Self::issue(&["localhost"], lasting.not_before.into(), lasting.not_after.into())
+    }
+
+    fn issue(server_hosts: &[&str], start: SystemTime, end: SystemTime) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let save = |name: &str, pem: String| {
             let path = folder.path().join(format!("{name}.pem"));
@@ -52,7 +62,7 @@ impl Certificates {
             let certificate = params(name, hosts).signed_by(&key, &authority).unwrap();
             (save(name, certificate.pem()), save(&format!("{name}-key"), key.serialize_pem()))
         };
-        let (server_cert, server_key) = issue("localhost", &["localhost", "127.0.0.1"]);
+        let (server_cert, server_key) = issue("localhost", server_hosts);
         let (client_cert, client_key) = issue("client", &["client"]);
         let ca = save("ca", authority.pem());
         Self { ca, server_cert, server_key, client_cert, client_key, _folder: folder }

@@ -36,6 +36,11 @@ impl Ignite {
         Self::launch(folder_with_files(), &[])
     }
 
+    /// Starts a node that has 48 MiB for its entries, and evicts when they are full.
+    pub fn evicting() -> Self {
+        Self::launch(folder_with_files(), &["-Dtest.evict=true"])
+    }
+
     /// Starts another node in this one's cluster. Each of two nodes has every entry of `ads`.
     pub fn start_peer(&self) -> Self {
         let seed = format!("-Dtest.seed={}", self.discovery_port);

@@ -6,6 +6,7 @@
 
 pub mod aerospike;
 pub mod cassandra;
+pub mod ceph;
 mod certificates;
 mod faults;
 mod files;
@@ -20,6 +21,7 @@ pub mod prometheus;
 mod proxy;
 pub mod redis;
 pub mod s3;
+pub mod seaweedfs;
 pub mod stress;
 mod wait;
 

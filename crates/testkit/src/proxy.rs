@@ -42,6 +42,7 @@ pub struct Proxy {
 
 #[derive(Debug)]
 struct Shared {
+    server: Mutex<SocketAddr>,
     fault: Mutex<Fault>,
     /// Hundreds of connections can be stalled, and polling would starve the test.
     changed: Condvar,
@@ -75,6 +76,7 @@ impl Proxy {
         let port = free_port();
         let listener = TcpListener::bind(loopback(port)).unwrap();
         let shared = Arc::new(Shared {
+            server: Mutex::new(address),
             fault: Mutex::new(Fault::None),
             changed: Condvar::new(),
             era: AtomicU64::new(0),
@@ -88,6 +90,7 @@ impl Proxy {
             let clients = listener.incoming().flatten();
             for client in clients.take_while(|_| !shared.stopped.load(Ordering::SeqCst)) {
                 shared.accepted.fetch_add(1, Ordering::SeqCst);
+                let address = *shared.server.lock().unwrap();
                 if shared.is(&Fault::Down) {
                     reset(&client);
                 } else if let Ok(server) = TcpStream::connect(address) {
@@ -96,6 +99,11 @@ impl Proxy {
             }
         });
         proxy
+    }
+
+    /// Forwards later connections to another port, as a host name does that has moved.
+    pub fn send_new_connections_to(&self, server_port: u16) {
+        *self.shared.server.lock().unwrap() = loopback(server_port);
     }
 
     /// The port that clients connect to.

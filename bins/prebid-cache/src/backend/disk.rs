@@ -18,6 +18,7 @@ pub(super) fn read(settings: &Settings) -> Result<Chosen> {
     }
     config.memory_bytes =
         settings.size("backend.disk.memory_bytes")?.unwrap_or(config.memory_bytes);
+    config.scrub_rate = settings.size("backend.disk.scrub_rate")?.unwrap_or(config.scrub_rate);
     config.fsync = settings.bool("backend.disk.fsync")?.unwrap_or(config.fsync);
     Ok(Chosen::new(Backend::Disk(config)))
 }
@@ -29,8 +30,9 @@ mod tests {
 
     #[test]
     fn every_key_is_read() {
-        let yaml = "backend: {type: disk, disk: {path: /ads, max_bytes: 2G, fsync: true, memory_bytes: 1K}}";
+        let yaml = "backend: {type: disk, disk: {path: /ads, max_bytes: 2G, fsync: true, memory_bytes: 1K, scrub_rate: 0}}";
         let Backend::Disk(config) = Config::of_yaml(yaml).unwrap().backend else { panic!() };
+        assert_eq!(config.scrub_rate, 0);
         assert_eq!(config.dir.to_str(), Some("/ads"));
         assert_eq!(
             (config.max_bytes, config.fsync, config.memory_bytes),

@@ -48,7 +48,8 @@ impl Influx {
         let scheme = scheme.to_ascii_lowercase();
         let rest = rest.trim_end_matches('/');
         let database = utf8_percent_encode(database, NON_ALPHANUMERIC);
-        let uri = format!("{scheme}://{rest}/write?consistency=&db={database}&precision=&rp=");
+        // Go also sends `precision`, `rp` and `consistency`, all empty. InfluxDB 3 knows no empty precision.
+        let uri = format!("{scheme}://{rest}/write?db={database}");
         // `Uri` takes any text for a port, such as a password whose `@host` is missing.
         let usable = matches!(&*scheme, "http" | "https")
             && !rest.contains(['@', '?', '#'])
@@ -142,7 +143,7 @@ mod tests {
     #[test]
     fn each_kind_has_gos_buckets() {
         let influx = Influx::new("db:8086/base/", "a&b", "x, y").unwrap();
-        assert_eq!(influx.uri, "http://db:8086/base/write?consistency=&db=a%26b&precision=&rp=");
+        assert_eq!(influx.uri, "http://db:8086/base/write?db=a%26b");
         let influx = influx.with_aligned_times(Duration::from_secs(10));
         let lines = influx.lines(&samples(), Duration::from_secs(19));
         let lines: Vec<_> = (lines.lines())

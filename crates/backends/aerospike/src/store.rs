@@ -8,6 +8,7 @@ use aerospike::{
 };
 use async_trait::async_trait;
 use bytes::Bytes;
+use writeonce_core::touch;
 use writeonce_core::{Capabilities, Entry, Error, Key, PutOutcome, Result, Store, Ttl, WriteMode};
 
 use crate::config::millis;
@@ -74,8 +75,11 @@ impl AerospikeStore {
         let largest = namespace::max_value_bytes(&client, config).await.map_err(located)?;
         let reading = records.probe().await.map_err(located)?;
 
-        let mut capabilities =
-            Capabilities::default().with_max_value_bytes(largest).with_max_ttl(MAX_TTL);
+        let mut capabilities = Capabilities::default()
+            .with_max_value_bytes(largest)
+            .with_max_ttl(MAX_TTL)
+            .with_cheap_touch();
+        capabilities.sharded = true;
         if reading == Reading::Plain {
             tracing::warn!(
                 "this Aerospike server cannot return strings that are not UTF-8, so records that \
@@ -228,6 +232,11 @@ impl Store for AerospikeStore {
         // A second attempt would miss what the first removed.
         let policy = WritePolicy { base_policy: policy(&permit, 0), ..WritePolicy::default() };
         permit.watch(permit.client.delete(&policy, &key)).await.map_err(classify)
+    }
+
+    async fn touch_entries(&self, keys: &[Key]) -> Result<Vec<bool>> {
+        let exists = async |key| self.records.exists(&self.records.key_of(key)?).await;
+        touch::each(keys.iter().map(exists).collect()).await
     }
 
     fn capabilities(&self) -> Capabilities {

@@ -47,10 +47,11 @@ impl CassandraStore {
         let session = dialer.open().await?;
         let table = Box::pin(Table::prepare(&session, &config, &dialer.place));
         let table = dialer.within_timeout(table).await??;
-        let limits = Capabilities::default()
+        let mut limits = Capabilities::default()
             .with_listing()
             .with_max_value_bytes(MAX_VALUE_BYTES)
             .with_max_ttl(lifetime::longest(SystemTime::now()));
+        limits.sharded = true;
         let store = Self(Arc::new(Inner {
             session: SharedSession::new(dialer, session),
             capabilities: if table.takes_binary { limits } else { limits.text_only() },

@@ -1,12 +1,17 @@
 //! The store of artifacts.
 
+use futures_util::{StreamExt, TryStreamExt, stream};
 use writeonce_core::artifact::{
     Artifact, ArtifactInfo, ArtifactStore, ArtifactWriter, GcPolicy, Tally,
 };
 use writeonce_core::{Error, Key, Result, Usage, async_trait};
 
 use crate::DiskStore;
+use crate::lookup::Purpose;
 use crate::writer::Writer;
+
+/// How many files of one batch may wait for the device at once.
+const BATCH_CONCURRENCY: usize = 16;
 
 #[async_trait]
 impl ArtifactStore for DiskStore {
@@ -21,7 +26,16 @@ impl ArtifactStore for DiskStore {
     }
 
     async fn inspect(&self, key: &Key) -> Result<Option<ArtifactInfo>> {
-        self.inspect_artifact(key).await
+        self.describe(key, Purpose::Inspect).await
+    }
+
+    async fn touch_many(&self, keys: &[Key]) -> Result<Vec<Option<ArtifactInfo>>> {
+        let touches: Vec<_> = keys.iter().map(|key| self.describe(key, Purpose::Read)).collect();
+        stream::iter(touches).buffered(BATCH_CONCURRENCY).try_collect().await
+    }
+
+    async fn verify(&self, key: &Key) -> Result<bool> {
+        self.verify_artifact(key).await
     }
 
     async fn remove(&self, key: &Key) -> Result<bool> {

@@ -8,6 +8,7 @@ use writeonce_core::Result;
 use crate::DiskConfig;
 use crate::directory::Directory;
 use crate::engine::{Engine, failure};
+use crate::index::Found;
 use crate::ownership::HOME;
 
 /// The last cap ends the name of an empty file, which takes no block and cannot be half written.
@@ -109,7 +110,7 @@ impl Engine {
     fn evict_to_the_cap(&self) -> Result<()> {
         self.drop_saved_index()?;
         while self.state.lock().is_over_the_cap()
-            && let Some(name) = self.evict()?
+            && let Some(Found { name, .. }) = self.evict()?
         {
             if self.directory.prune(name.shard()) {
                 self.measure_shard(name.shard());

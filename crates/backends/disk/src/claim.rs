@@ -108,8 +108,8 @@ impl Engine {
         Ok(())
     }
 
-    /// Removes an expired artifact, or else the least recently used, and gives its name.
-    pub(crate) fn evict(&self) -> Result<Option<Name>> {
+    /// Removes an expired artifact, or else the least recently used, and gives it.
+    pub(crate) fn evict(&self) -> Result<Option<Found>> {
         let now = self.now();
         let state = self.state.lock();
         let victim = state.index.expired(now).next().or_else(|| state.index.least_recent());
@@ -121,10 +121,12 @@ impl Engine {
         })
     }
 
-    fn evict_one(&self, victim: Option<Found>) -> Result<Option<Name>> {
+    fn evict_one(&self, victim: Option<Found>) -> Result<Option<Found>> {
         let Some(victim) = victim else { return Ok(None) };
-        self.discard(&victim, Cause::Eviction).map_err(failure)?;
-        Ok(Some(victim.name))
+        if self.discard(&victim, Cause::Eviction).map_err(failure)?.keys > 0 {
+            self.state.lock().note_eviction(&victim, self.now());
+        }
+        Ok(Some(victim))
     }
 
     fn give_up_a_stalled_upload(&self) -> bool {

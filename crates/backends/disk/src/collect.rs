@@ -78,7 +78,9 @@ impl DiskStore {
                     let victim = state.index.least_recent().filter(is_due);
                     drop(state);
                     let Some(victim) = victim else { return Ok((progress, true)) };
-                    if !progress.take(engine, &[victim]) {
+                    if progress.take(engine, &[victim]) {
+                        engine.state.lock().note_eviction(&victim, engine.now());
+                    } else {
                         stuck.get_or_insert(victim.name.id);
                     }
                 }

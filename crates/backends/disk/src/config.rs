@@ -10,7 +10,8 @@ use writeonce_core::{Clock, Result, SystemClock};
 pub struct DiskConfig {
     /// The store's own directory, on a local file system. It is made if it is missing.
     pub dir: PathBuf,
-    /// The cap on the space allocated under `dir`, at least [`Self::MIN_BYTES`]. Default: none.
+    /// The cap on the space allocated under `dir`, at least [`Self::MIN_BYTES`]. A store with a cap
+    /// also evicts when its volume is nearly full. Default: none.
     pub max_bytes: Option<u64>,
     /// The cap of a new store, where `max_bytes` is not set. Nothing is evicted to reach it: a store
     /// keeps a higher cap that it had before, and one that has outgrown that gets a tenth more than
@@ -24,6 +25,9 @@ pub struct DiskConfig {
     pub fsync: bool,
     /// Memory for artifacts of up to 64 KiB that are read more than once. Default 64 MiB.
     pub memory_bytes: u64,
+    /// The bytes per second at which every file is checked for damage in the background. 0 checks
+    /// none. Default 8 MiB.
+    pub scrub_rate: u64,
     /// What TTLs and ages are counted by.
     pub clock: Arc<dyn Clock>,
 }
@@ -41,12 +45,13 @@ impl DiskConfig {
             read_only: false,
             fsync: false,
             memory_bytes: 64 << 20,
+            scrub_rate: 8 << 20,
             clock: Arc::new(SystemClock::default()),
         }
     }
 
     /// Reads `disk:///absolute/path` or `disk://~/path`, with the options `max_bytes=10G`,
-    /// `fsync=true` and `memory_bytes=64M`.
+    /// `fsync=true`, `memory_bytes=64M` and `scrub_rate=8M`.
     ///
     /// # Errors
     /// [`Error::Config`](writeonce_core::Error::Config) for any other part or option.
@@ -61,6 +66,7 @@ impl DiskConfig {
         }
         config.fsync = url.take("fsync")?.unwrap_or(false);
         config.memory_bytes = url.take_size("memory_bytes")?.unwrap_or(config.memory_bytes);
+        config.scrub_rate = url.take_size("scrub_rate")?.unwrap_or(config.scrub_rate);
         url.finish()?;
         Ok(config)
     }

@@ -42,6 +42,8 @@ pub(crate) struct Engine {
     pub(crate) saved_at: AtomicU64,
     /// Held while leftovers are out of their list.
     pub(crate) clearing: Mutex<()>,
+    /// What the writes under way are going to take of the volume.
+    pub(crate) unwritten_bytes: AtomicU64,
     clock: Arc<dyn Clock>,
     /// Shared by whatever changes the directory, and taken alone to close the store.
     closing: RwLock<()>,
@@ -71,6 +73,7 @@ impl Engine {
             saving: Mutex::new(()),
             saved_at: AtomicU64::new(nanos(config.clock.now())),
             clearing: Mutex::new(()),
+            unwritten_bytes: AtomicU64::new(0),
             clock: config.clock.clone(),
             closing: RwLock::new(()),
             closed: AtomicBool::new(false),
@@ -137,6 +140,7 @@ impl Engine {
         usage.max_bytes = state.space.cap;
         usage.evictions = state.evictions;
         usage.expirations = state.expirations;
+        usage.last_eviction_age = state.last_eviction_age;
         usage
     }
 }

@@ -52,12 +52,15 @@ mod recovery;
 mod remove;
 mod retire;
 mod sample;
+mod scrub;
 mod snapshot;
 mod space;
 mod state;
 mod store;
 mod upload;
 mod values;
+mod verify;
+mod volume;
 mod writer;
 
 pub use config::DiskConfig;

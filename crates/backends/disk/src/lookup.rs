@@ -41,7 +41,7 @@ impl Engine {
         let mut state = self.state.lock();
         let found = state.index.find_live(digest, now)?;
         if purpose == Purpose::Read {
-            state.index.touch(&found);
+            state.index.touch(&found, now);
             state.changed = true;
         }
         Some(found)

@@ -1,5 +1,5 @@
-//! The thread that frees expired artifacts, saves the index, and does the I/O that a `Drop` on the
-//! runtime must not.
+//! The thread that frees expired artifacts, saves the index, checks files for damage, and does the I/O
+//! that a `Drop` on the runtime must not.
 
 use std::fs::File;
 use std::io;
@@ -15,6 +15,7 @@ use writeonce_core::{Result, describe};
 
 use crate::engine::{Engine, failure};
 use crate::index::Found;
+use crate::scrub::{SHORTEST_REST, Scrubber};
 
 const INTERVAL: Duration = Duration::from_millis(250);
 const AFTER_A_FAILURE: Duration = Duration::from_secs(10);
@@ -38,10 +39,10 @@ pub(crate) struct Maintenance {
 }
 
 impl Maintenance {
-    pub(crate) fn start(engine: Arc<Engine>) -> io::Result<Self> {
+    pub(crate) fn start(engine: Arc<Engine>, scrubber: Scrubber) -> io::Result<Self> {
         let (tasks, inbox) = channel();
         let thread = std::thread::Builder::new().name("writeonce-disk".into());
-        Ok(Self { tasks, thread: Some(thread.spawn(move || work(&engine, &inbox))?) })
+        Ok(Self { tasks, thread: Some(thread.spawn(move || work(&engine, &inbox, scrubber))?) })
     }
 
     pub(crate) fn defer(&self, task: Task) {
@@ -58,12 +59,13 @@ impl Drop for Maintenance {
 }
 
 /// Does what is due, and tells how long to wait until the next time.
-type PeriodicTask = fn(&Engine) -> Result<Duration>;
+type PeriodicTask<'a> = &'a mut dyn FnMut(&Engine) -> Result<Duration>;
 
-fn work(engine: &Engine, inbox: &Receiver<Task>) {
+fn work(engine: &Engine, inbox: &Receiver<Task>, mut scrubber: Scrubber) {
     // Each has a time of its own: on a full disk saving fails, and only the sweep makes room.
-    let periodic: [PeriodicTask; 3] = [clear_leftovers, sweep, save];
-    let mut due = [Instant::now() + INTERVAL; 3];
+    let mut periodic: [PeriodicTask<'_>; 4] =
+        [&mut clear_leftovers, &mut sweep, &mut save, &mut |engine| scrubber.step(engine)];
+    let mut due = [INTERVAL, INTERVAL, INTERVAL, SHORTEST_REST].map(|wait| Instant::now() + wait);
     loop {
         let next = due.into_iter().fold(due[0], Instant::min);
         match inbox.recv_timeout(next.saturating_duration_since(Instant::now())) {
@@ -74,7 +76,7 @@ fn work(engine: &Engine, inbox: &Receiver<Task>) {
             Err(RecvTimeoutError::Timeout) => {}
         }
         let now = Instant::now();
-        for (&task, due) in periodic.iter().zip(&mut due).filter(|(_, due)| now >= **due) {
+        for (task, due) in periodic.iter_mut().zip(&mut due).filter(|(_, due)| now >= **due) {
             *due = now + perform(engine, task);
         }
     }
@@ -83,7 +85,7 @@ fn work(engine: &Engine, inbox: &Receiver<Task>) {
     }
 }
 
-fn perform(engine: &Engine, task: PeriodicTask) -> Duration {
+fn perform(engine: &Engine, task: PeriodicTask<'_>) -> Duration {
     let Ok(_open) = engine.keep_open() else { return Duration::from_secs(3600) };
     task(engine).unwrap_or_else(|error| {
         tracing::warn!(error = describe(&error), "the disk store's upkeep failed");

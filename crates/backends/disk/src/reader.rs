@@ -45,8 +45,13 @@ impl DiskStore {
         .await
     }
 
-    pub(crate) async fn inspect_artifact(&self, key: &Key) -> Result<Option<ArtifactInfo>> {
-        let Some(found) = self.find(key, Purpose::Inspect).await? else { return Ok(None) };
+    /// Reads none of the data. For [`Purpose::Read`] it counts as a use all the same.
+    pub(crate) async fn describe(
+        &self,
+        key: &Key,
+        purpose: Purpose,
+    ) -> Result<Option<ArtifactInfo>> {
+        let Some(found) = self.find(key, purpose).await? else { return Ok(None) };
         if let Ok(loaded) = self.engine().load(key, &found, Purpose::Inspect, Wait::Never) {
             return Ok(Some(loaded.info));
         }

@@ -37,6 +37,16 @@ impl Wait {
     }
 }
 
+/// Reads without leaving anything new in the kernel's cache, where it would push out what is in use.
+pub(crate) fn fill_uncached(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+    cached::read_no_more_than_asked(file);
+    if cached::fill(file, buffer, offset).is_err() {
+        file.read_exact_at(buffer, offset)?;
+        cached::forget(file, offset, buffer.len() as u64);
+    }
+    Ok(())
+}
+
 /// Reads enough of a file's end to hold its label, whatever a damaged footer claims.
 pub(crate) fn read_label(file: &File, file_len: u64) -> io::Result<Vec<u8>> {
     let read_end = |len: usize| {
@@ -68,7 +78,7 @@ mod cached {
     use std::fs::File;
     use std::io::{self, ErrorKind, IoSliceMut};
 
-    use rustix::fs::{Mode, OFlags, ResolveFlags, openat2};
+    use rustix::fs::{Advice, Mode, OFlags, ResolveFlags, fadvise, openat2};
     use rustix::io::{ReadWriteFlags, preadv2};
 
     pub(super) fn open(root: &File, path: &CStr) -> io::Result<File> {
@@ -80,6 +90,14 @@ mod cached {
     pub(super) fn fill(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<()> {
         let read = preadv2(file, &mut [IoSliceMut::new(buffer)], offset, ReadWriteFlags::NOWAIT)?;
         if read == buffer.len() { Ok(()) } else { Err(ErrorKind::WouldBlock.into()) }
+    }
+
+    pub(super) fn read_no_more_than_asked(file: &File) {
+        let _ = fadvise(file, 0, None, Advice::Random);
+    }
+
+    pub(super) fn forget(file: &File, offset: u64, len: u64) {
+        let _ = fadvise(file, offset, std::num::NonZeroU64::new(len), Advice::DontNeed);
     }
 }
 
@@ -96,4 +114,8 @@ mod cached {
     pub(super) fn fill(_: &File, _: &mut [u8], _: u64) -> io::Result<()> {
         Err(ErrorKind::WouldBlock.into())
     }
+
+    pub(super) fn read_no_more_than_asked(_: &File) {}
+
+    pub(super) fn forget(_: &File, _: u64, _: u64) {}
 }

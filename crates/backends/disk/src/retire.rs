@@ -86,7 +86,8 @@ impl Engine {
             return Ok(Count::default());
         };
         // A file that stays would otherwise be the next victim for ever.
-        self.delete(&found, cause).inspect_err(|_| self.state.lock().index.touch(&found))
+        self.delete(&found, cause)
+            .inspect_err(|_| self.state.lock().index.touch(&found, self.now()))
     }
 
     /// Tries each, and gives the first failure.

@@ -1,7 +1,7 @@
 //! What the store knows of its files. It is behind one lock, and nothing here does I/O.
 
 use std::collections::HashMap;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::directory::Name;
 use crate::index::{Found, Index};
@@ -18,6 +18,7 @@ pub(crate) struct State {
     pub(crate) leftovers: Vec<Leftover>,
     pub(crate) evictions: u64,
     pub(crate) expirations: u64,
+    pub(crate) last_eviction_age: Option<Duration>,
     /// The files that a start would have to open, because the index on disk lacks them.
     pub(crate) unindexed: u64,
     /// Whether the index on disk is behind in any way, if only in the order of use.
@@ -36,9 +37,18 @@ impl State {
             leftovers: Vec::new(),
             evictions: 0,
             expirations: 0,
+            last_eviction_age: None,
             unindexed: 0,
             changed: false,
             untidy: false,
+        }
+    }
+
+    pub(crate) fn note_eviction(&mut self, victim: &Found, now: u64) {
+        if !victim.summary.is_expired(now) {
+            // The ticks of an older release are small numbers, and no times.
+            let last_use = victim.used.max(victim.summary.created);
+            self.last_eviction_age = Some(Duration::from_nanos(now.saturating_sub(last_use)));
         }
     }
 

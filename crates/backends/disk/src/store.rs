@@ -8,6 +8,7 @@ use writeonce_core::{Error, Result};
 use crate::batcher::WriteBatcher;
 use crate::engine::{Engine, failure};
 use crate::maintenance::{Maintenance, Task};
+use crate::scrub::Scrubber;
 use crate::{DiskConfig, recovery};
 
 /// Reads and writes each have this many blocking threads, so that neither can starve the other.
@@ -64,7 +65,8 @@ impl DiskStore {
     ) -> Result<Self> {
         blocking(move || {
             let engine = Arc::new(recovery::start(&config, check)?);
-            let maintenance = Maintenance::start(engine.clone()).map_err(failure)?;
+            let maintenance = Maintenance::start(engine.clone(), Scrubber::new(config.scrub_rate))
+                .map_err(failure)?;
             let [reads, writes] = [THREADS; 2].map(|threads| Arc::new(Semaphore::new(threads)));
             Ok(Self(Arc::new(Shared {
                 engine,

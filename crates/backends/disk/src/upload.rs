@@ -33,6 +33,15 @@ impl Batch {
         self.offset + self.pieces.iter().map(|piece| piece.len() as u64).sum::<u64>()
     }
 
+    fn stored_len(&self) -> u64 {
+        body_len(self.end()) - body_len(self.offset)
+    }
+
+    /// A failure deletes the file, so only then can the batch be written again.
+    fn is_first(&self) -> bool {
+        self.id.is_none()
+    }
+
     /// Writes the pieces where they lie, with a checksum after each block, and then `tail`.
     fn write(&self, file: &mut File, id: u64, tail: &[&[u8]]) -> io::Result<()> {
         let mut parts: Vec<&[u8]> = Vec::with_capacity(self.pieces.len());
@@ -76,6 +85,10 @@ fn write_all<'a>(file: &mut File, parts: impl Iterator<Item = &'a [u8]>) -> io::
 impl Engine {
     /// Appends whole blocks, parks the upload, and gives its file's id.
     pub(crate) fn append(&self, batch: &Batch) -> Result<u64> {
+        self.with_room(batch.stored_len(), batch.is_first(), || self.write_blocks(batch))
+    }
+
+    fn write_blocks(&self, batch: &Batch) -> Result<u64> {
         let mut claim = self.claim_for(batch)?;
         let id = claim.name.id;
         let mut file = self.open_upload(&mut claim).map_err(failure)?;
@@ -103,10 +116,16 @@ impl Engine {
 
     /// Appends the last of the data, and makes the file an artifact. `commit` has been checked.
     pub(crate) fn commit(&self, batch: &Batch, commit: &Commit) -> Result<Vec<PutOutcome>> {
-        let mut claim = self.claim_for(batch)?;
         if commit.mode == WriteMode::Create && self.all_taken(&commit.keys)? {
+            drop(self.claim_for(batch)?);
             return Ok(vec![PutOutcome::AlreadyExists; commit.keys.len()]);
         }
+        let len = batch.stored_len() + tail_len(commit.metadata.len(), commit.keys.iter());
+        self.with_room(len, batch.is_first(), || self.write_artifact(batch, commit))
+    }
+
+    fn write_artifact(&self, batch: &Batch, commit: &Commit) -> Result<Vec<PutOutcome>> {
+        let mut claim = self.claim_for(batch)?;
         let size = batch.end();
         let longest = body_len(size) + tail_len(commit.metadata.len(), commit.keys.iter());
         let file = self.open_upload(&mut claim).map_err(failure)?;
@@ -152,7 +171,7 @@ impl Engine {
         }
         plan.summary = Summary {
             size,
-            sequence: state.index.tick(),
+            sequence: state.index.tick(created),
             created,
             ttl: commit.ttl.as_secs().unwrap_or(0),
             tail_len: tail_len(commit.metadata.len(), plan.keys.iter().copied()) as u32,
@@ -190,7 +209,7 @@ impl Engine {
         let mut displaced: Vec<Found> = Vec::new();
         let mut state = self.state.lock();
         claim.settle(&mut state, plan.summary.file_len());
-        let record = (name, plan.summary, state.index.tick());
+        let record = (name, plan.summary, state.index.tick(plan.summary.created));
         state.index.insert(record, plan.digests.iter().copied(), |old| displaced.push(old));
         state.unindexed += 1;
         state.changed = true;

@@ -1,7 +1,9 @@
 //! Values: each is an artifact with one key and no metadata.
 
 use writeonce_core::artifact::{ArtifactStore, Commit, check_key};
-use writeonce_core::{Bytes, Entry, Key, PutOutcome, Result, Store, Usage, WriteMode, async_trait};
+use writeonce_core::{
+    Bytes, Capabilities, Entry, Key, PutOutcome, Result, Store, Usage, WriteMode, async_trait,
+};
 
 use crate::DiskStore;
 use crate::engine::Engine;
@@ -26,12 +28,21 @@ impl Store for DiskStore {
         self.remove(key).await
     }
 
+    async fn touch_entries(&self, keys: &[Key]) -> Result<Vec<bool>> {
+        keys.iter().try_for_each(check_key)?;
+        Ok(self.touch_many(keys).await?.iter().map(Option::is_some).collect())
+    }
+
     fn check(&self, entry: &Entry) -> Result<()> {
         self.engine().check_writable()?;
         check_key(&entry.key)?;
         let size = entry.value.len() as u64;
         let file_len = body_len(size) + tail_len(0, [&entry.key].into_iter());
         self.engine().state.lock().space.admit(size, file_len, 1)
+    }
+
+    fn capabilities(&self) -> Capabilities {
+        Capabilities::default().with_cheap_touch()
     }
 
     async fn ping(&self) -> Result<()> {

@@ -54,6 +54,9 @@ impl Writer {
                 body_len(size).saturating_add(tail),
                 1,
             )?;
+            if size >= BATCH_BYTES {
+                store.engine().check_volume(body_len(size))?;
+            }
         }
         let pieces = Vec::new();
         let copied = BytesMut::new();

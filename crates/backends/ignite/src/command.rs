@@ -17,6 +17,7 @@ pub(crate) const IDLE_TIMEOUT: Duration = Duration::from_secs(20);
 #[derive(Clone, Copy)]
 pub(crate) enum Command<'a> {
     Get(&'a Key),
+    Contains(&'a Key),
     Put(&'a Entry, WriteMode),
     Delete(&'a Key),
     CreateCache,
@@ -25,7 +26,7 @@ pub(crate) enum Command<'a> {
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum Answer {
     Value(Option<Bytes>),
-    /// Whether the command took effect.
+    /// Whether the command took effect, or the key is there.
     Done(bool),
 }
 

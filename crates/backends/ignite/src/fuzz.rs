@@ -15,6 +15,7 @@ pub fn reply(data: &[u8]) -> bool {
         Command::Get(&entry.key),
         Command::Put(&entry, WriteMode::Create),
         Command::Put(&entry, WriteMode::Replace),
+        Command::Contains(&entry.key),
         Command::Delete(&entry.key),
         Command::CreateCache,
     ] {

@@ -3,6 +3,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::time::Duration;
 
+use writeonce_core::touch;
 use writeonce_core::{
     Bytes, Capabilities, Entry, Error, Key, PutOutcome, Result, Store, WriteMode, async_trait,
 };
@@ -76,7 +77,8 @@ impl IgniteStore {
     /// Repeats only a read, or a command that is known not to have run.
     async fn run_or_repeat(&self, command: Command<'_>) -> Result<Answer, Failure> {
         match self.driver.run(command).await {
-            Err(Failure { kind: Kind::Broken, .. }) if matches!(command, Command::Get(_)) => {}
+            Err(Failure { kind: Kind::Broken, .. })
+                if matches!(command, Command::Get(_) | Command::Contains(_)) => {}
             Err(Failure { kind: Kind::NoCache, .. }) if self.creates_cache => {
                 self.driver.run(Command::CreateCache).await?;
             }
@@ -124,6 +126,15 @@ impl Store for IgniteStore {
         }
     }
 
+    async fn touch_entries(&self, keys: &[Key]) -> Result<Vec<bool>> {
+        keys.iter().try_for_each(check_key)?;
+        let contains = async |key| match self.run(Command::Contains(key)).await? {
+            Answer::Done(found) => Ok(found),
+            Answer::Value(_) => Err(self.misfit()),
+        };
+        touch::each(keys.iter().map(contains).collect()).await
+    }
+
     fn check(&self, entry: &Entry) -> Result<()> {
         check_key(&entry.key)?;
         self.driver.check_size(entry)?;
@@ -131,7 +142,9 @@ impl Store for IgniteStore {
     }
 
     fn capabilities(&self) -> Capabilities {
-        Capabilities::default().text_only().with_max_value_bytes(self.driver.max_value_bytes())
+        let mut capabilities = Capabilities::default().text_only().with_cheap_touch();
+        capabilities.sharded = true;
+        capabilities.with_max_value_bytes(self.driver.max_value_bytes())
     }
 }
 

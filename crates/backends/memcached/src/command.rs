@@ -1,8 +1,8 @@
 //! The commands. `get`, `add` and `version` are the client's.
 //!
 //! The client sends `set` and `delete` with `noreply`, under which the server keeps quiet even
-//! about a write that it refused. It also cannot send a batch at once, and has no `stats` or
-//! `config`. Those commands are written here.
+//! about a write that it refused. It also cannot send a batch at once, and has no `mg`, `stats`
+//! or `config`. Those commands are written here.
 
 use std::io::ErrorKind;
 
@@ -10,10 +10,10 @@ use writeonce_core::WriteMode;
 
 use crate::error::Failure;
 use crate::item::{Item, ItemKey};
-use crate::reply::{DELETED, Expect, UNFIT, Written};
+use crate::reply::{DELETED, Expect, FOUND, UNFIT, Written};
 use crate::wire::Wire;
 
-/// Writes that are sent before their replies are read. So few replies never fill a socket's
+/// Commands that are sent before their replies are read. So few replies never fill a socket's
 /// buffer, which would leave both ends waiting.
 const PIPELINE_DEPTH: usize = 64;
 
@@ -71,6 +71,20 @@ async fn add(wire: &mut Wire, item: &Item<'_>) -> Result<Written, Failure> {
 pub(crate) async fn delete(wire: &mut Wire, key: ItemKey<'_>) -> Result<bool, Failure> {
     wire.queue(&[b"delete ", key.as_bytes(), b"\r\n"]).await?;
     Ok(wire.reply(Expect::Deleted).await? == DELETED)
+}
+
+/// The meta command `mg` counts as a use without sending the value. `touch` would set the TTL.
+pub(crate) async fn touch(wire: &mut Wire, keys: &[ItemKey<'_>]) -> Result<Vec<bool>, Failure> {
+    let mut found = Vec::with_capacity(keys.len());
+    for window in keys.chunks(PIPELINE_DEPTH) {
+        for key in window {
+            wire.queue(&[b"mg ", key.as_bytes(), b"\r\n"]).await?;
+        }
+        for _ in window {
+            found.push(wire.reply(Expect::Touched).await? == FOUND);
+        }
+    }
+    Ok(found)
 }
 
 pub(crate) async fn ping(wire: &mut Wire) -> Result<(), Failure> {

@@ -10,6 +10,7 @@ const MAX_REPORT_BYTES: usize = 128 << 10;
 const END: &[u8] = b"END\r\n";
 const AFTER_VALUE: &[u8] = b"\r\nEND\r\n";
 pub(crate) const DELETED: &[u8] = b"DELETED\r\n";
+pub(crate) const FOUND: &[u8] = b"HD\r\n";
 pub(crate) const UNFIT: Failure = Failure::Garbled("the reply does not fit the command");
 
 /// The reply that is due.
@@ -21,6 +22,8 @@ pub(crate) enum Expect<'a> {
     Written,
     /// To `delete`.
     Deleted,
+    /// To `mg` with no flags.
+    Touched,
     /// To `version`.
     Version,
     /// Lines up to `END`, of which the first starts with this.
@@ -75,6 +78,7 @@ impl Expect<'_> {
             Self::Value { .. } | Self::Report(_) => line == END,
             Self::Written => Written::parse(line).is_ok(),
             Self::Deleted => line == DELETED || line == b"NOT_FOUND\r\n",
+            Self::Touched => line == FOUND || line == b"EN\r\n",
             Self::Version => line.starts_with(b"VERSION "),
         };
         if is_whole_reply { Ok(Some(line.len())) } else { Err(unexpected(line)) }
@@ -129,6 +133,7 @@ mod tests {
             (value, "VALUE k 5 7\r\n\r\nEND\r\n\r\nEND\r\n"),
             (Expect::Written, "NOT_STORED\r\n"),
             (Expect::Deleted, "NOT_FOUND\r\n"),
+            (Expect::Touched, "HD\r\n"),
             (Expect::Version, "VERSION 1.6\r\n"),
             (Expect::Report("STAT "), "STAT a BACKEND\r\nSTAT b 1\r\nEND\r\n"),
         ] {

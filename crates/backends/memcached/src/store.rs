@@ -1,9 +1,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use futures_util::future::{join_all, try_join_all};
+use futures_util::future::try_join_all;
 use parking_lot::RwLock;
 use tokio::task::JoinSet;
+use writeonce_core::touch::TouchSupport;
 use writeonce_core::{
     Bytes, Capabilities, Entry, Error, Key, PutOutcome, Result, Store, WriteMode, async_trait,
     describe,
@@ -26,7 +27,10 @@ pub struct MemcachedStore {
     max_write_bytes: usize,
     /// The most that a server which answered at the start can hold, since other programs write too.
     max_read_bytes: u64,
+    /// Whether there are several servers, or may come to be.
+    is_sharded: bool,
     last_responder: Arc<LastResponder>,
+    touch_support: Arc<TouchSupport>,
     /// Stops discovery when the last clone is dropped.
     _poller: Arc<JoinSet<()>>,
 }
@@ -56,6 +60,7 @@ impl MemcachedStore {
         };
         let smallest = sizes.iter().copied().min().unwrap_or(DEFAULT_ITEM_SIZE);
 
+        let is_sharded = followed.is_some() || shards.servers().len() > 1;
         let shards = Arc::new(RwLock::new(Arc::new(shards)));
         let mut poller = JoinSet::new();
         if let Some((discovery, version)) = followed {
@@ -65,7 +70,9 @@ impl MemcachedStore {
             shards,
             max_write_bytes: (smallest - ITEM_OVERHEAD) as usize,
             max_read_bytes: sizes.into_iter().fold(smallest, u64::max),
+            is_sharded,
             last_responder: Arc::default(),
+            touch_support: Arc::default(),
             _poller: Arc::new(poller),
         })
     }
@@ -98,6 +105,10 @@ async fn write(server: &Server, items: &[Item<'_>], mode: WriteMode) -> Result<V
     results.into_iter().zip(items).map(outcome).collect()
 }
 
+async fn touch(server: &Server, keys: Vec<ItemKey<'_>>) -> Result<Vec<bool>> {
+    server.call(async |wire| command::touch(wire, &keys).await).await
+}
+
 #[async_trait]
 impl Store for MemcachedStore {
     async fn get(&self, key: &Key) -> Result<Option<Bytes>> {
@@ -121,29 +132,30 @@ impl Store for MemcachedStore {
         shards.server_of(key).call(async |wire| command::delete(wire, key).await).await
     }
 
-    /// Each server gets its share on one connection, and all at the same time.
     async fn put_many(&self, entries: Vec<Entry>, mode: WriteMode) -> Result<Vec<PutOutcome>> {
-        let shards = self.shards();
-        let mut shares = vec![(Vec::new(), Vec::new()); shards.servers().len()];
-        for (position, entry) in entries.iter().enumerate() {
+        let item = |entry| {
             let item = Item::new(entry)?;
-            self.capabilities().check(entry)?;
-            let (positions, items) = &mut shares[shards.index_of(item.key)];
-            positions.push(position);
-            items.push(item);
-        }
-        let mut writes = Vec::new();
-        for (server, (positions, items)) in shards.servers().iter().zip(&shares) {
-            if !items.is_empty() {
-                writes.push(async move { (positions, write(server, items, mode).await) });
-            }
-        }
-        let mut outcomes = Vec::with_capacity(entries.len());
-        for (positions, result) in join_all(writes).await {
-            outcomes.extend(positions.iter().zip(result?));
-        }
-        outcomes.sort_unstable_by_key(|&(position, _)| position);
-        Ok(outcomes.into_iter().map(|(_, outcome)| outcome).collect())
+            self.capabilities().check(entry).map(|()| (item.key, item))
+        };
+        let items = entries.iter().map(item).collect::<Result<_>>()?;
+        let shards = self.shards();
+        shards.spread(items, |server, items| async move { write(server, &items, mode).await }).await
+    }
+
+    async fn touch_entries(&self, keys: &[Key]) -> Result<Vec<bool>> {
+        let command = || async {
+            let pairs = keys.iter().map(|key| ItemKey::new(key).map(|key| (key, key)));
+            let pairs = pairs.collect::<Result<_>>()?;
+            self.shards().spread(pairs, touch).await
+        };
+        let warn = |why: &Error| {
+            tracing::warn!(
+                "each use of an artifact reads all its chunks, since the command mg of Memcached \
+                 1.6 is not taken: {}",
+                describe(why)
+            );
+        };
+        self.touch_support.touch(self, keys, command, warn).await
     }
 
     fn check(&self, entry: &Entry) -> Result<()> {
@@ -152,7 +164,9 @@ impl Store for MemcachedStore {
     }
 
     fn capabilities(&self) -> Capabilities {
-        Capabilities::default().with_max_value_bytes(self.max_write_bytes).with_max_ttl(MAX_TTL)
+        let mut capabilities = Capabilities::default().with_cheap_touch().with_max_ttl(MAX_TTL);
+        capabilities.sharded = self.is_sharded;
+        capabilities.with_max_value_bytes(self.max_write_bytes)
     }
 
     /// Succeeds if any server answers.

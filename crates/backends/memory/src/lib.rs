@@ -15,7 +15,8 @@
 //! # }
 //! ```
 //!
-//! When the budget is used up, a write drops expired entries first and then the oldest, counted in
+//! When the budget is used up, a write drops expired entries first and then those that were written
+//! or touched longest ago, counted in
 //! [`Usage::evictions`](writeonce_core::Usage::evictions). Every write is admitted: an ad is
 //! written once and read once, so a cache that admits by frequency would lose the newest ones.
 

@@ -1,10 +1,12 @@
-//! One share of the entries: a hash table for lookups, and their order by age and by deadline.
+//! One share of the entries: a hash table for lookups, and their order by last write or touch
+//! and by deadline.
 //!
 //! Entries with the same TTL expire in the order they were written. So one queue per TTL gives
 //! both orders for two links an entry: the oldest entry and the next to expire are each at the
-//! front of some queue, and only the fronts need sorting.
+//! front of some queue, and only the fronts need sorting. A touched entry that would break its
+//! queue's order is a queue of its own.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, btree_map};
 
 use hashbrown::HashTable;
 use writeonce_core::Ttl;
@@ -26,7 +28,7 @@ const MIN_SLOTS_TO_SHRINK: usize = 256;
 #[derive(Debug)]
 pub(crate) struct Item {
     pub(crate) record: Record,
-    /// Rises with each write to the store, across shards.
+    /// The time of its write or its last touch, raised so that no two entries of the store share it.
     pub(crate) sequence: u64,
     pub(crate) deadline: Time,
     pub(crate) ttl: Ttl,
@@ -88,7 +90,7 @@ impl Shard {
         Some((index, item_at(&self.slots, index)))
     }
 
-    /// The sequence number and position of the entry that was written first.
+    /// The sequence number and position of the entry that was written or touched longest ago.
     pub(crate) fn oldest(&self) -> Option<(u64, Index)> {
         self.fronts_by_sequence.first().copied()
     }
@@ -98,7 +100,12 @@ impl Shard {
         self.fronts_by_deadline.first().copied()
     }
 
-    /// Adds an item whose key is absent, and which is newer than every item with its TTL.
+    /// How many items are queues of their own, beside those of the TTLs.
+    pub(crate) fn lone_items(&self) -> usize {
+        self.fronts_by_sequence.len() - self.newest.len()
+    }
+
+    /// Adds an item whose key is absent.
     pub(crate) fn insert(&mut self, item: Item) {
         let hash = spread(item.hash);
         let index = match self.first_free {
@@ -108,7 +115,10 @@ impl Shard {
                 free
             }
         };
-        let older = self.newest.insert(item.ttl, index).unwrap_or(NO_LINK);
+        let back = self.newest.entry(item.ttl).or_insert(NO_LINK);
+        let follows = |last: &Item| last.sequence < item.sequence && last.deadline <= item.deadline;
+        let joins_queue = *back == NO_LINK || follows(item_at(&self.slots, *back));
+        let older = if joins_queue { std::mem::replace(back, index) } else { NO_LINK };
         self.slots[index as usize] = Slot { item: Some(item), older, newer: NO_LINK };
         match older {
             NO_LINK => self.add_front(index),
@@ -144,7 +154,13 @@ impl Shard {
         }
 
         match (older, newer) {
-            (NO_LINK, NO_LINK) => drop(self.newest.remove(&item.ttl)),
+            (NO_LINK, NO_LINK) => {
+                if let btree_map::Entry::Occupied(back) = self.newest.entry(item.ttl)
+                    && *back.get() == index
+                {
+                    back.remove();
+                }
+            }
             (_, NO_LINK) => drop(self.newest.insert(item.ttl, older)),
             _ => self.slots[newer as usize].older = older,
         }

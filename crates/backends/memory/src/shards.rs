@@ -7,6 +7,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use writeonce_core::{Bytes, Clock, Entry, Key, PutOutcome, Usage, WriteMode};
@@ -16,6 +17,8 @@ use crate::record::Record;
 use crate::shard::{Index, Item, NEVER, Shard, Time};
 
 pub(crate) const SHARD_COUNT: usize = 64;
+/// What an item that is a queue of its own takes in the two sets of fronts.
+const LONE_ITEM_BYTES: u64 = 64;
 
 pub(crate) struct Shards {
     shards: Box<[Mutex<Shard>]>,
@@ -31,6 +34,8 @@ pub(crate) struct Shards {
     next_sequence: AtomicU64,
     evictions: AtomicU64,
     expirations: AtomicU64,
+    /// In nanoseconds.
+    last_eviction_age: AtomicU64,
 }
 
 impl Shards {
@@ -46,6 +51,7 @@ impl Shards {
             next_sequence: AtomicU64::new(0),
             evictions: AtomicU64::new(0),
             expirations: AtomicU64::new(0),
+            last_eviction_age: AtomicU64::new(NEVER),
         }
     }
 
@@ -62,7 +68,12 @@ impl Shards {
     /// Runs a change on one shard, and publishes the shard's new fronts.
     fn change<T>(&self, number: usize, change: impl FnOnce(&mut Shard) -> T) -> T {
         let mut shard = self.shards[number].lock();
+        let lone_before = shard.lone_items() as u64;
         let result = change(&mut shard);
+        let more_lone = (shard.lone_items() as u64).wrapping_sub(lone_before);
+        if more_lone != 0 {
+            self.used_bytes.fetch_add(more_lone.wrapping_mul(LONE_ITEM_BYTES), Relaxed);
+        }
         for (cell, front) in [
             (&self.oldest[number], shard.oldest()),
             (&self.next_deadline[number], shard.next_to_expire()),
@@ -103,7 +114,7 @@ impl Shards {
         let written = self.change(number, |shard| {
             // Read under the lock, so that both rise along each of the shard's queues.
             let now = self.now();
-            let sequence = self.next_sequence.fetch_add(1, Relaxed);
+            let sequence = self.sequence_at(now);
             if let Some((index, old)) = shard.find(hash, record.key()) {
                 if mode == WriteMode::Create && old.deadline > now {
                     return None;
@@ -121,6 +132,25 @@ impl Shards {
             && (self.expire_one(now) || self.evict_one(now, sequence))
         {}
         PutOutcome::Stored
+    }
+
+    /// Makes an entry the last to be evicted, and tells whether there is one. It evicts nothing: the
+    /// next write makes room for what the touch has added.
+    pub(crate) fn touch(&self, key: &Key) -> bool {
+        let (hash, number) = self.locate(key);
+        self.change(number, |shard| {
+            let now = self.now();
+            let found = shard.find(hash, key.as_bytes()).filter(|(_, item)| item.deadline > now);
+            let Some((index, _)) = found else { return false };
+            let item = shard.remove(index);
+            shard.insert(Item { sequence: self.sequence_at(now), ..item });
+            true
+        })
+    }
+
+    fn sequence_at(&self, now: Time) -> u64 {
+        let advance = |next: u64| Some(next.max(now).saturating_add(1));
+        self.next_sequence.fetch_update(Relaxed, Relaxed, advance).unwrap_or_default().max(now)
     }
 
     /// Tries to free an expired entry. False if there is none.
@@ -143,6 +173,7 @@ impl Shards {
                 && self.remove(shard, index, now)
             {
                 self.evictions.fetch_add(1, Relaxed);
+                self.last_eviction_age.store(now.saturating_sub(sequence), Relaxed);
             }
         });
         true
@@ -194,6 +225,8 @@ impl Shards {
         usage.max_bytes = Some(self.max_bytes);
         usage.evictions = self.evictions.load(Relaxed);
         usage.expirations = self.expirations.load(Relaxed);
+        let age = self.last_eviction_age.load(Relaxed);
+        usage.last_eviction_age = (age != NEVER).then(|| Duration::from_nanos(age));
         usage
     }
 }

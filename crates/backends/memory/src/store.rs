@@ -13,6 +13,9 @@ use crate::sweeper::Sweeper;
 
 /// A store in this process's memory. Clones share the entries.
 ///
+/// When it is full, it evicts the entry that was written or [touched](Store::touch_entries) longest
+/// ago. A read does not count, since an ad that has been read is the last one that is needed again.
+///
 /// The first write starts a task on the caller's tokio runtime, which needs its time driver. The
 /// task frees expired entries four times a second, and ends when the last clone is dropped. On
 /// another executor, expired entries are still never served, and are freed when room is needed.
@@ -77,6 +80,10 @@ impl Store for MemoryStore {
         Ok(entries.iter().map(|entry| self.shards.put(entry, mode)).collect())
     }
 
+    async fn touch_entries(&self, keys: &[Key]) -> Result<Vec<bool>> {
+        Ok(keys.iter().map(|key| self.shards.touch(key)).collect())
+    }
+
     fn check(&self, entry: &Entry) -> Result<()> {
         self.admit(std::slice::from_ref(entry))
     }
@@ -85,7 +92,10 @@ impl Store for MemoryStore {
         // What is sure to fit after a key, the index and the rounding to a size class.
         let largest = (self.shards.max_bytes / 5 * 4).saturating_sub(400);
         let largest = largest.try_into().unwrap_or(usize::MAX);
-        Capabilities::default().with_listing().with_max_value_bytes(largest)
+        let mut capabilities =
+            Capabilities::default().with_listing().with_max_value_bytes(largest).with_cheap_touch();
+        capabilities.reads_are_uses = false;
+        capabilities
     }
 
     async fn list(&self, prefix: &str, cursor: Option<Cursor>) -> Result<KeyPage> {

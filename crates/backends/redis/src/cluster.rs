@@ -16,7 +16,7 @@ use crate::command::{Command, accept};
 use crate::dial::Dialer;
 use crate::error::at;
 use crate::node::Node;
-use crate::poll::{POLL_LIMIT, first_answer};
+use crate::poll::{POLL_LIMIT, SharedPoll, first_answer};
 use crate::slots::{Range, Redirect, SLOTS, slot_of};
 
 /// The layout is read this often, and sooner after a redirect or a failure.
@@ -34,6 +34,7 @@ pub(crate) struct Cluster {
     /// The layout's masters, and the nodes that redirects have named since it was read.
     nodes: Mutex<HashMap<Address, Arc<Node>>>,
     outdated: Notify,
+    refreshes: SharedPoll,
 }
 
 #[derive(Default)]
@@ -51,8 +52,8 @@ struct Share {
 
 impl Cluster {
     pub(crate) async fn connect(seeds: Vec<Address>, dialer: Arc<Dialer>) -> Result<Self> {
-        let (layout, nodes, outdated) = Default::default();
-        let cluster = Self { dialer, seeds, layout, nodes, outdated };
+        let (layout, nodes, outdated, refreshes) = Default::default();
+        let cluster = Self { dialer, seeds, layout, nodes, outdated, refreshes };
         let mut answers = cluster.seeds.iter().map(|seed| cluster.read_ranges(seed)).collect();
         cluster.adopt(first_answer(&mut answers).await?);
         drop(answers);
@@ -80,6 +81,22 @@ impl Cluster {
         }
     }
 
+    /// Asks every master, since one that was just deposed does not know it yet.
+    pub(crate) async fn refresh(&self) {
+        let poll = async {
+            let masters = self.masters();
+            let read = |master| timeout(POLL_LIMIT, self.read_ranges(master));
+            let views = join_all(masters.iter().map(|master| read(&master.address))).await;
+            let deposes = |ranges: &Vec<Range>| {
+                masters.iter().any(|master| ranges.iter().all(|it| it.master != master.address))
+            };
+            if let Some(ranges) = views.into_iter().flatten().flatten().find(deposes) {
+                self.adopt(ranges);
+            }
+        };
+        self.refreshes.run(poll).await;
+    }
+
     async fn read_ranges(&self, source: &Address) -> Result<Vec<Range>> {
         let rows: Vec<Value> = self.node(source).ask("CLUSTER", &["SLOTS"]).await?;
         let ranges = rows.iter().map(|row| Range::parse(row.as_sequence()?, source));
@@ -93,8 +110,16 @@ impl Cluster {
         ranges.sort_by_key(|range| range.first);
         let masters: Vec<_> = ranges.iter().map(|range| self.node(&range.master)).collect();
         *self.nodes.lock() = masters.iter().map(|m| (m.address.clone(), m.clone())).collect();
-        *self.layout.write() =
-            Arc::new(Layout { ranges: ranges.into_iter().zip(masters).collect() });
+        let new = Arc::new(Layout { ranges: ranges.into_iter().zip(masters).collect() });
+        let old = std::mem::replace(&mut *self.layout.write(), new.clone());
+        for (range, master) in &old.ranges {
+            // One that has handed its last slot over is no master either, but its writes went along.
+            let has_failed_over = new.ranges.iter().all(|(it, _)| it.master != range.master)
+                && new.ranges.iter().any(|(it, _)| range.replicas.contains(&it.master));
+            if has_failed_over {
+                master.depose();
+            }
+        }
     }
 
     fn node(&self, address: &Address) -> Arc<Node> {

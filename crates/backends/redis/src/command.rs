@@ -13,6 +13,7 @@ pub(crate) enum Command {
     Get(Key),
     Set(Entry, WriteMode),
     Delete(Key),
+    Touch(Key),
     /// One that changes no data, and is not routed by a key.
     Other(Box<Cmd>),
 }
@@ -26,9 +27,16 @@ impl Command {
 
     pub(crate) fn key(&self) -> &[u8] {
         match self {
-            Self::Get(key) | Self::Set(Entry { key, .. }, _) | Self::Delete(key) => key.as_bytes(),
+            Self::Get(key)
+            | Self::Set(Entry { key, .. }, _)
+            | Self::Delete(key)
+            | Self::Touch(key) => key.as_bytes(),
             Self::Other(_) => &[],
         }
+    }
+
+    pub(crate) fn is_write(&self) -> bool {
+        matches!(self, Self::Set(..) | Self::Delete(_))
     }
 
     /// About how many bytes it takes.
@@ -46,6 +54,7 @@ impl Command {
         match self {
             Self::Get(_) => start("GET"),
             Self::Delete(_) => start("DEL"),
+            Self::Touch(_) => start("TOUCH"),
             Self::Other(command) => Cmd::clone(command),
             Self::Set(entry, mode) => {
                 let mut command = start("SET");
@@ -69,7 +78,7 @@ impl Command {
                 | (Self::Get(_), Value::BulkString(_) | Value::Nil)
                 | (Self::Set(..), Value::Okay)
                 | (Self::Set(_, WriteMode::Create), Value::Nil)
-                | (Self::Delete(_), Value::Int(_))
+                | (Self::Delete(_) | Self::Touch(_), Value::Int(_))
                 | (Self::Other(_), _)
         )
     }

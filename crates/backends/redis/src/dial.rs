@@ -5,6 +5,7 @@
 
 use std::error::Error as _;
 use std::io;
+use std::net::IpAddr;
 use std::path::Path;
 use std::sync::{Arc, Once};
 use std::time::Duration;
@@ -33,9 +34,13 @@ const TRIES_OF_A_NUMBERED_PING: usize = 2;
 pub(crate) struct Dialer {
     login: RedisConnectionInfo,
     tls: Option<Tls>,
-    connect_timeout: Duration,
+    /// The host names by which a cluster is reached, if its certificates are verified.
+    seed_names: Arc<[String]>,
+    pub(crate) connect_timeout: Duration,
     /// A master that sentinels have demoted still answers, with stale data.
     pub(crate) masters_only: bool,
+    /// Whether a proxy may stand in for the server. A cluster and sentinels name the real ones.
+    pub(crate) may_be_proxy: bool,
     pub(crate) connections: usize,
     pub(crate) reply_timeout: Duration,
     bare_pings_warning: Arc<Once>,
@@ -61,11 +66,18 @@ pub(crate) enum Health {
 
 impl Dialer {
     pub(crate) fn new(config: &RedisConfig) -> Result<Self> {
+        let seeds = match (&config.topology, &config.tls) {
+            (Topology::Cluster(seeds), Some(tls)) if !tls.insecure_skip_verify => &seeds[..],
+            _ => &[],
+        };
+        let hosts = seeds.iter().map(|seed| seed.host().to_owned());
         Ok(Self {
+            seed_names: hosts.filter(|host| host.parse::<IpAddr>().is_err()).collect(),
             login: login(config.user.as_deref(), config.password.as_ref()).set_db(config.db.into()),
             tls: config.tls.as_ref().map(Tls::load).transpose()?,
             connect_timeout: config.connect_timeout,
             masters_only: matches!(config.topology, Topology::Sentinel(_)),
+            may_be_proxy: matches!(config.topology, Topology::Single(_)),
             connections: config.connections,
             reply_timeout: config.reply_timeout,
             bare_pings_warning: Arc::new(Once::new()),
@@ -81,9 +93,10 @@ impl Dialer {
     pub(crate) async fn dial(
         &self,
         address: &Address,
+        is_known_bare: bool,
     ) -> Result<(MultiplexedConnection, SyncPings), Failure> {
         let attempt = async {
-            for _ in 0..TRIES_OF_A_NUMBERED_PING {
+            for _ in (0..TRIES_OF_A_NUMBERED_PING).filter(|_| !is_known_bare) {
                 let mut connection = self.open(address).await?;
                 if let Some(sync_pings) = SyncPings::agree(&mut connection).await {
                     return Ok((connection, sync_pings));
@@ -102,8 +115,8 @@ impl Dialer {
     }
 
     async fn open(&self, address: &Address) -> Result<MultiplexedConnection, Failure> {
-        let connection =
-            self.manager(address).map_err(unopened)?.create().await.map_err(unopened)?;
+        let manager = self.manager(&self.with_certified_name(address).await).map_err(unopened)?;
+        let connection = manager.create().await.map_err(unopened)?;
         match check(connection.clone(), self.masters_only).await {
             Health::Good => Ok(connection),
             Health::Demoted => Err(Failure::Unsent("it is not a master".into())),
@@ -114,6 +127,21 @@ impl Dialer {
             Health::Refusing(error) => Err(Failure::Unsent(wording(&error))),
             Health::Broken(cause) => Err(Failure::Unsent(cause)),
         }
+    }
+
+    /// The nodes of Azure's cluster announce the IP address of its host name, each with a port of its
+    /// own, and their certificate has only that name.
+    async fn with_certified_name(&self, address: &Address) -> Address {
+        let Ok(ip) = address.host().parse::<IpAddr>() else { return address.clone() };
+        for name in &*self.seed_names {
+            let found = tokio::net::lookup_host((&**name, 0)).await.into_iter().flatten();
+            let family: Vec<_> = found.filter(|found| found.is_ipv4() == ip.is_ipv4()).collect();
+            // With several addresses, the name could lead to another node.
+            if !family.is_empty() && family.iter().all(|found| found.ip() == ip) {
+                return Address::new(name.clone(), address.port());
+            }
+        }
+        address.clone()
     }
 
     fn manager(&self, address: &Address) -> RedisResult<Manager> {

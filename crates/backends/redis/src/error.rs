@@ -3,6 +3,7 @@ use writeonce_core::Error;
 use writeonce_core::config::Address;
 
 pub(crate) const OUT_OF_STEP: &str = "the reply does not fit the command";
+pub(crate) const NO_REPLY: &str = "no reply within reply_timeout, or none that can be trusted";
 
 /// Why commands got no reply. It is text, so that every caller of one write can have a copy.
 #[derive(Clone, Debug)]
@@ -15,14 +16,21 @@ pub(crate) enum Failure {
     Broken(String),
     /// Time ran out. They may have been run, or may yet be.
     Silent(&'static str),
+    /// Another command holds up their connection. They were not sent, or only read.
+    HeldUp,
 }
 
 impl Failure {
+    pub(crate) fn queue_is_full() -> Self {
+        Self::Unsent("too many calls are waiting already".into())
+    }
+
     pub(crate) fn at(self, address: &Address) -> Error {
         match self {
             Self::Unsent(cause) | Self::Broken(cause) => Error::unavailable(at(address, &cause)),
             Self::Refused(cause) => Error::backend(at(address, &cause)),
             Self::Silent(cause) => Error::timeout(at(address, cause)),
+            Self::HeldUp => Error::timeout(at(address, NO_REPLY)),
         }
     }
 }
@@ -51,6 +59,14 @@ pub(crate) fn rejected(address: &Address, reply: &Value) -> Error {
         "BUSY" | "CLUSTERDOWN" | "LOADING" | "MASTERDOWN" | "MISCONF" | "NOREPLICAS"
         | "READONLY" | "TRYAGAIN" => Error::unavailable(cause),
         "ASK" | "MOVED" => Error::backend(format!("{cause} (configure this store as a cluster)")),
+        _ if is_from_a_proxy_without_its_shard(&wording(error)) => Error::unavailable(cause),
         _ => Error::backend(cause),
     }
+}
+
+/// Envoy has words of its own for that, and twemproxy passes on those of the operating system.
+fn is_from_a_proxy_without_its_shard(reply: &str) -> bool {
+    let starts =
+        ["upstream ", "no upstream ", "ERR Connection ", "ERR Broken pipe", "ERR No route"];
+    starts.iter().any(|start| reply.starts_with(start))
 }

@@ -16,8 +16,10 @@
 //!
 //! An entry is a Redis string under its bare key, written with `SET key value EX ttl NX`.
 //!
-//! All callers share a few connections to each server. A task per connection sends the commands
-//! of concurrent callers in one write, and replaces the connection when it breaks or goes silent.
+//! A pool holds the connections to each server, and all callers share a few of them. A task per
+//! connection sends the commands of concurrent callers in one write, and replaces the connection
+//! when it breaks or goes silent. While one command holds up the others, as one for a frozen shard
+//! does behind a proxy, each call borrows a connection of its own.
 //! The tasks run on the runtime that called [`RedisStore::connect`], and end with the last clone
 //! of the store.
 //!
@@ -27,17 +29,21 @@
 mod cluster;
 mod command;
 mod config;
+mod confirm;
 mod connect;
 mod dial;
 mod error;
+mod exchange;
 mod listing;
 mod node;
 mod pipeline;
 mod poll;
+mod pool;
 mod readiness;
 mod sentinel;
 mod servers;
 mod slots;
+mod stall;
 mod store;
 mod sync_ping;
 

@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use futures_util::future::try_join_all;
+use tokio::time::timeout;
 use writeonce_core::{Cursor, Error, Key, KeyPage, Result};
 
 use crate::error::at;
@@ -38,6 +39,14 @@ impl Position {
         let words = [CURSOR_VERSION, self.placement, self.master, self.scan];
         Cursor::new(words.map(u64::to_be_bytes).concat())
     }
+}
+
+/// twemproxy hangs up on `SCAN`, and Envoy answers it for all shards at once, with one cursor for
+/// them all. A collection that took such an answer for a listing would delete live chunks.
+pub(crate) async fn is_possible(servers: &Servers) -> bool {
+    let Some(proxy) = servers.proxy() else { return true };
+    let trial = proxy.ask::<(u64, Vec<Vec<u8>>)>("SCAN", &["0", "COUNT", "1"]);
+    matches!(timeout(proxy.pool.dialer().connect_timeout, trial).await, Ok(Ok(_)))
 }
 
 pub(crate) async fn page(

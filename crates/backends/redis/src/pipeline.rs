@@ -3,26 +3,26 @@
 //! The task does all the waiting and timing, so a call costs no timer, and recovery goes on when
 //! every caller has given up.
 
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use deadpool_redis::redis::aio::MultiplexedConnection;
-use deadpool_redis::redis::{self, Value};
 use futures_util::StreamExt;
 use futures_util::future::Either;
 use futures_util::stream::FuturesUnordered;
 use tokio::sync::mpsc::error::TrySendError;
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{Notify, mpsc, oneshot};
 use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep_until, timeout};
-use writeonce_core::config::Address;
 
 use crate::command::Command;
-use crate::dial::{Dialer, Health, cause, check};
-use crate::error::{Failure, OUT_OF_STEP, wording};
-use crate::sync_ping::{SyncPing, SyncPings};
+use crate::dial::{Health, check};
+use crate::error::{Failure, NO_REPLY};
+use crate::exchange::{self, Replies};
+use crate::pool::{Connection, Loan, MAX_QUEUED_CALLS, Pool, SILENCE};
+use crate::stall::StallDetector;
+use crate::sync_ping::SyncPing;
 
-/// Calls that may wait to be sent. More are refused.
-const MAX_QUEUED_CALLS: usize = 16_384;
 /// Writes that may wait for their replies. Further calls stay in the queue.
 const MAX_WRITES_IN_FLIGHT: usize = 32;
 /// A write takes no further call once it has this many calls, or this many bytes.
@@ -31,11 +31,9 @@ const WRITE_BYTES: usize = 256 << 10;
 /// A connection that was idle for a whole tick is checked, which also keeps it from timing out.
 const TICK: Duration = Duration::from_millis(250);
 /// After this many ticks without a reply, new calls take a new connection.
-const SILENT_TICKS: u32 = 4;
+const SILENT_TICKS: u128 = SILENCE.as_millis() / TICK.as_millis();
 /// The least time from one attempt to connect to the next.
 const REDIAL_PAUSE: Duration = Duration::from_millis(50);
-
-type Replies = Result<Vec<Value>, Failure>;
 
 struct Call {
     commands: Arc<[Command]>,
@@ -47,9 +45,9 @@ pub(crate) struct Pipeline(mpsc::Sender<Call>);
 
 impl Pipeline {
     /// Starts the task, which connects when the first call comes.
-    pub(crate) fn spawn(address: Address, dialer: Arc<Dialer>) -> Self {
+    pub(crate) fn spawn(pool: Arc<Pool>) -> Self {
         let (sender, queue) = mpsc::channel(MAX_QUEUED_CALLS);
-        tokio::spawn(run(address, dialer, queue));
+        tokio::spawn(run(pool, queue));
         Self(sender)
     }
 
@@ -57,19 +55,17 @@ impl Pipeline {
     /// for each.
     pub(crate) async fn send(&self, commands: Arc<[Command]>) -> Replies {
         let (caller, replies) = oneshot::channel();
-        self.0.try_send(Call { commands, caller }).map_err(|error| {
-            Failure::Unsent(match error {
-                TrySendError::Full(_) => format!("{MAX_QUEUED_CALLS} calls are waiting already"),
-                TrySendError::Closed(_) => "the runtime that opened the store has stopped".into(),
-            })
+        self.0.try_send(Call { commands, caller }).map_err(|error| match error {
+            TrySendError::Full(_) => Failure::queue_is_full(),
+            TrySendError::Closed(_) => {
+                Failure::Unsent("the runtime that opened the store has stopped".into())
+            }
         })?;
-        let given_up =
-            Failure::Silent("no reply within reply_timeout, or none that can be trusted");
-        replies.await.unwrap_or(Err(given_up))
+        replies.await.unwrap_or(Err(Failure::Silent(NO_REPLY)))
     }
 }
 
-async fn run(address: Address, dialer: Arc<Dialer>, mut queue: mpsc::Receiver<Call>) {
+async fn run(pool: Arc<Pool>, mut queue: mpsc::Receiver<Call>) {
     let mut next_attempt = Instant::now();
     while let Some(first) = queue.recv().await {
         if first.caller.is_closed() {
@@ -77,30 +73,23 @@ async fn run(address: Address, dialer: Arc<Dialer>, mut queue: mpsc::Receiver<Ca
         }
         sleep_until(next_attempt).await;
         next_attempt = Instant::now() + REDIAL_PAUSE;
-        match dialer.dial(&address).await {
-            Ok((connection, sync_pings)) => {
-                serve(connection, sync_pings, &dialer, first, &mut queue).await
-            }
-            Err(failure) => {
-                let waiting = (0..queue.len()).map_while(|_| queue.try_recv().ok());
-                fail(std::iter::once(first).chain(waiting), &failure);
-            }
+        match pool.borrow().await {
+            Ok(loan) => serve(loan, &pool, first, &mut queue).await,
+            Err(failure) => fail(std::iter::once(first).chain(waiting(&mut queue)), &failure),
         }
     }
 }
 
-/// Uses `connection` until it is broken, out of step, silent or demoted, or the pipeline is dropped.
-async fn serve(
-    connection: MultiplexedConnection,
-    mut sync_pings: SyncPings,
-    dialer: &Dialer,
-    first: Call,
-    queue: &mut mpsc::Receiver<Call>,
-) {
+/// Uses a connection until it is broken, out of step, held up, silent or demoted, or the pipeline is
+/// dropped.
+async fn serve(mut loan: Loan, pool: &Arc<Pool>, first: Call, queue: &mut mpsc::Receiver<Call>) {
+    let dialer = pool.dialer();
+    let Connection { link, sync_pings, .. } = loan.connection();
+    let held_up = Arc::new(Notify::new());
     let mut in_flight = FuturesUnordered::new();
     let mut write = |calls: Vec<Call>| {
         (!calls.is_empty())
-            .then(|| Either::Left(exchange(connection.clone(), calls, sync_pings.next())))
+            .then(|| Either::Left(deliver(link.clone(), calls, sync_pings.next(), held_up.clone())))
     };
     in_flight.extend(write(gather(first, queue)));
     let mut ticks = interval_at(Instant::now() + TICK, TICK);
@@ -108,15 +97,18 @@ async fn serve(
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     let mut quiet_ticks = 0;
     let mut demoted = false;
+    let mut detector = StallDetector::new();
+    let mut patience = dialer.reply_timeout;
     loop {
         tokio::select! {
             biased;
             Some(health) = in_flight.next() => match health {
                 Health::Broken(_) => break,
                 // The replies that are still due would go to the wrong callers too.
-                Health::OutOfStep => return,
+                Health::OutOfStep => return pool.close_idle(),
                 health => {
                     quiet_ticks = 0;
+                    detector.note_reply();
                     demoted |= matches!(health, Health::Demoted);
                 }
             },
@@ -126,9 +118,17 @@ async fn serve(
                     break;
                 }
                 if in_flight.is_empty() && quiet_ticks > 0 || dialer.masters_only {
-                    in_flight.push(Either::Right(check(connection.clone(), dialer.masters_only)));
+                    in_flight.push(Either::Right(check(link.clone(), dialer.masters_only)));
                 }
                 quiet_ticks += 1;
+                pool.close_stale();
+            }
+            () = detector.stalled(pool), if dialer.may_be_proxy && !in_flight.is_empty() => {
+                pool.isolate();
+                held_up.notify_waiters();
+                fail(waiting(queue), &Failure::HeldUp);
+                patience += SILENCE;
+                break;
             }
             call = queue.recv(), if in_flight.len() < MAX_WRITES_IN_FLIGHT => {
                 let Some(call) = call else { return };
@@ -138,8 +138,15 @@ async fn serve(
             }
         }
     }
+    if !pool.is_isolating() {
+        pool.close_idle();
+    }
     // The server may only be slow, or the value large. The connection closes when these end.
-    tokio::spawn(timeout(dialer.reply_timeout, in_flight.count()));
+    tokio::spawn(timeout(patience, in_flight.count()));
+}
+
+fn waiting(queue: &mut mpsc::Receiver<Call>) -> impl Iterator<Item = Call> {
+    (0..queue.len()).map_while(|_| queue.try_recv().ok())
 }
 
 /// The calls for one write, without those whose callers have left.
@@ -159,44 +166,40 @@ fn gather(first: Call, queue: &mut mpsc::Receiver<Call>) -> Vec<Call> {
 }
 
 /// Sends the calls in one write, and hands each caller its replies once `sync_ping` has come back.
-async fn exchange(
-    mut connection: MultiplexedConnection,
-    calls: Vec<Call>,
+/// If the connection is `held_up` first, those who only read are told to try another.
+async fn deliver(
+    connection: MultiplexedConnection,
+    mut calls: Vec<Call>,
     sync_ping: SyncPing,
+    held_up: Arc<Notify>,
 ) -> Health {
-    let count = calls.iter().map(|call| call.commands.len()).sum::<usize>() + 1;
-    let mut batch = redis::Pipeline::with_capacity(count);
-    for command in calls.iter().flat_map(|call| call.commands.iter()) {
-        batch.add_command(command.encode());
-    }
-    batch.add_command(sync_ping.encode());
-    let mut replies = match connection.send_packed_commands(&batch, 0, count).await {
-        Ok(replies) => replies,
-        Err(error) => {
-            fail(calls, &Failure::Broken(cause(&error)));
-            return Health::Broken(cause(&error));
+    let mut sending =
+        pin!(exchange::send(connection, exchange::pack(commands_of(&calls), sync_ping)));
+    let received = tokio::select! {
+        biased;
+        received = &mut sending => received,
+        () = held_up.notified() => {
+            for call in calls.iter_mut().filter(|call| !call.commands.iter().any(Command::is_write)) {
+                let caller = std::mem::replace(&mut call.caller, oneshot::channel().0);
+                let _ = caller.send(Err(Failure::HeldUp));
+            }
+            sending.await
         }
     };
-    let last = replies.pop().unwrap_or(Value::Nil);
-    let commands = calls.iter().flat_map(|call| call.commands.iter());
-    let all_fit = commands.zip(&replies).all(|(command, reply)| command.can_get(reply));
-    if !all_fit || !sync_ping.is_answered_by(&last) {
-        // A server that is loading or busy refuses the sync ping too.
-        let cause = match &last {
-            Value::ServerError(error) => wording(error),
-            _ => OUT_OF_STEP.into(),
-        };
-        fail(calls, &Failure::Broken(cause));
-        return Health::OutOfStep;
-    }
-    let read_only =
-        |reply: &Value| matches!(reply, Value::ServerError(e) if e.code() == "READONLY");
-    let health = if replies.iter().any(read_only) { Health::Demoted } else { Health::Good };
-    let mut replies = replies.into_iter();
-    for Call { commands, caller } in calls {
-        let _ = caller.send(Ok(replies.by_ref().take(commands.len()).collect()));
+    let (replies, health) = exchange::judge(commands_of(&calls), sync_ping, received);
+    match replies.map(Vec::into_iter) {
+        Ok(mut replies) => {
+            for Call { commands, caller } in calls {
+                let _ = caller.send(Ok(replies.by_ref().take(commands.len()).collect()));
+            }
+        }
+        Err(failure) => fail(calls, &failure),
     }
     health
+}
+
+fn commands_of(calls: &[Call]) -> impl Iterator<Item = &Command> + Clone {
+    calls.iter().flat_map(|call| call.commands.iter())
 }
 
 fn fail(calls: impl IntoIterator<Item = Call>, failure: &Failure) {

@@ -4,7 +4,9 @@
 //! unready or kept them from starting, the loss of some calls would become the loss of all.
 
 use deadpool_redis::redis::Value;
+use futures_util::StreamExt;
 use futures_util::future::join_all;
+use futures_util::stream::FuturesUnordered;
 use writeonce_core::{Error, Result, describe};
 
 use crate::command::Command;
@@ -17,7 +19,13 @@ use crate::sync_ping::unguessable;
 /// One for each third of a cluster's slots, so that a node of a cluster redirects at least one.
 const TAGS: [&str; 3] = ["{b}", "{c}", "{a}"];
 
+/// With two shards of three down, all of these keys are on them in one set-up of 16,000.
+const KEYS_READ_THROUGH_A_PROXY: usize = 24;
+
 pub(crate) async fn ping(servers: &Servers) -> Result<()> {
+    if let Some(proxy) = servers.proxy() {
+        return any_shard_is_up(proxy).await;
+    }
     let masters = servers.masters();
     match (servers, &masters[..]) {
         (Servers::Single(_) | Servers::Sentinel(_), [master]) => master.ping().await,
@@ -31,6 +39,10 @@ pub(crate) async fn check_all(servers: &Servers) -> Result<()> {
     let masters = servers.masters();
     if let (Servers::Single(_) | Servers::Sentinel(_), [master]) = (servers, &masters[..]) {
         master.ping().await?;
+        if let Some(proxy) = servers.proxy() {
+            // A trial write could wait for a frozen shard.
+            return any_shard_is_up(proxy).await;
+        }
         warn_of_refused_writes(master).await;
         return Ok(());
     }
@@ -77,6 +89,22 @@ fn obstacle(reply: &Value) -> Option<String> {
         _ => return None,
     };
     Some(format!("{meaning} ({})", wording(error)))
+}
+
+/// A proxy answers `PING` by itself, whatever has become of its shards.
+async fn any_shard_is_up(proxy: &Node) -> Result<()> {
+    let read = async |number| {
+        proxy.ask::<Value>("GET", &[&format!("writeonce:probe:{number}")]).await.map(drop)
+    };
+    let mut reads: FuturesUnordered<_> = (0..KEYS_READ_THROUGH_A_PROXY).map(read).collect();
+    let mut outcome = Ok(());
+    while let Some(read) = reads.next().await {
+        outcome = read;
+        if outcome.is_ok() {
+            break;
+        }
+    }
+    outcome
 }
 
 /// A node of a cluster that is down still answers `PING`.

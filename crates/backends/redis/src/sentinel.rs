@@ -19,7 +19,7 @@ use crate::Sentinels;
 use crate::dial::Dialer;
 use crate::error::at;
 use crate::node::Node;
-use crate::poll::{POLL_LIMIT, first_answer};
+use crate::poll::{POLL_LIMIT, SharedPoll, first_answer};
 
 const POLL_PAUSE: Duration = Duration::from_millis(250);
 
@@ -29,6 +29,7 @@ pub(crate) struct Group {
     name: String,
     /// The master, and the epoch in which it was named.
     master: RwLock<(Arc<Node>, u64)>,
+    refreshes: SharedPoll,
 }
 
 /// What one sentinel believes. Each failover raises the epoch.
@@ -45,7 +46,7 @@ impl Group {
         let name = config.master_name;
         let MasterReport { master, epoch } = newest_report(&sentinels, &name).await?;
         let master = RwLock::new((Node::new(master, &dialer), epoch));
-        Ok(Self { dialer, sentinels, name, master })
+        Ok(Self { dialer, sentinels, name, master, refreshes: SharedPoll::default() })
     }
 
     pub(crate) fn master(&self) -> Arc<Node> {
@@ -57,13 +58,22 @@ impl Group {
         join_all(self.sentinels.iter().map(|sentinel| async {
             loop {
                 sleep(POLL_PAUSE).await;
-                // A question on a connection that went silent would wait for `reply_timeout`.
-                if let Ok(Ok(report)) = timeout(POLL_LIMIT, ask(sentinel, &self.name)).await {
-                    self.consider(report).await;
-                }
+                self.poll(sentinel).await;
             }
         }))
         .await;
+    }
+
+    pub(crate) async fn refresh(&self) {
+        let polls = async { join_all(self.sentinels.iter().map(|it| self.poll(it))).await };
+        self.refreshes.run(polls).await;
+    }
+
+    async fn poll(&self, sentinel: &Node) {
+        // A question on a connection that went silent would wait for `reply_timeout`.
+        if let Ok(Ok(report)) = timeout(POLL_LIMIT, ask(sentinel, &self.name)).await {
+            self.consider(report).await;
+        }
     }
 
     async fn consider(&self, report: MasterReport) {
@@ -85,6 +95,9 @@ impl Group {
     fn replace(&self, old: &Arc<Node>, new: Arc<Node>, epoch: u64) {
         let mut master = self.master.write();
         if Arc::ptr_eq(&master.0, old) {
+            if !Arc::ptr_eq(old, &new) {
+                old.depose();
+            }
             *master = (new, epoch);
         }
     }

@@ -3,9 +3,10 @@ use std::sync::Arc;
 
 use deadpool_redis::redis::Value;
 use tokio::task::JoinSet;
+use writeonce_core::touch::TouchSupport;
 use writeonce_core::{
     Bytes, Capabilities, Cursor, Entry, Error, Key, KeyPage, PutOutcome, Result, Store, WriteMode,
-    async_trait,
+    async_trait, describe,
 };
 
 use crate::command::Command;
@@ -20,6 +21,8 @@ const MAX_STRING_BYTES: usize = 512 << 20;
 #[derive(Clone)]
 pub struct RedisStore {
     servers: Arc<Servers>,
+    capabilities: Capabilities,
+    touch_support: Arc<TouchSupport>,
     /// Stops the task that follows changes of master when the last clone is dropped.
     _watcher: Arc<JoinSet<()>>,
 }
@@ -43,10 +46,21 @@ impl RedisStore {
             Err(Error::Timeout(_)) => attempt().await?,
             result => result?,
         });
+        let mut capabilities =
+            Capabilities::default().with_cheap_touch().with_max_value_bytes(MAX_STRING_BYTES);
+        capabilities.sharded = servers.proxy().is_some() || matches!(*servers, Servers::Cluster(_));
+        capabilities.listing = listing::is_possible(&servers).await;
+        // As with `volatile-lru`, which is the default of hosted services. They do not let a client ask.
+        capabilities.eviction_needs_ttl = true;
         let mut watcher = JoinSet::new();
         let watched = servers.clone();
         watcher.spawn(async move { watched.watch().await });
-        Ok(Self { servers, _watcher: Arc::new(watcher) })
+        Ok(Self {
+            servers,
+            capabilities,
+            touch_support: Arc::default(),
+            _watcher: Arc::new(watcher),
+        })
     }
 
     async fn run(&self, command: Command) -> Result<Value> {
@@ -95,13 +109,30 @@ impl Store for RedisStore {
         Ok(self.servers.run(commands).await?.into_iter().map(outcome).collect())
     }
 
+    async fn touch_entries(&self, keys: &[Key]) -> Result<Vec<bool>> {
+        keys.iter().try_for_each(check_key)?;
+        let command = || async {
+            // One for each key, since `TOUCH` tells only how many of its keys it found.
+            let replies = self.servers.run(keys.iter().cloned().map(Command::Touch).collect());
+            Ok(replies.await?.iter().map(|reply| matches!(reply, Value::Int(1))).collect())
+        };
+        let warn = |why: &Error| {
+            tracing::warn!(
+                "each use of an artifact reads all its chunks, since the command TOUCH is not \
+                 taken: {}",
+                describe(why)
+            );
+        };
+        self.touch_support.touch(self, keys, command, warn).await
+    }
+
     fn check(&self, entry: &Entry) -> Result<()> {
         check_key(&entry.key)?;
         self.capabilities().check(entry)
     }
 
     fn capabilities(&self) -> Capabilities {
-        Capabilities::default().with_listing().with_max_value_bytes(MAX_STRING_BYTES)
+        self.capabilities
     }
 
     async fn ping(&self) -> Result<()> {
@@ -109,6 +140,9 @@ impl Store for RedisStore {
     }
 
     async fn list(&self, prefix: &str, cursor: Option<Cursor>) -> Result<KeyPage> {
+        if !self.capabilities.listing {
+            return Err(Error::Unsupported("list its keys"));
+        }
         listing::page(&self.servers, prefix, cursor).await
     }
 }

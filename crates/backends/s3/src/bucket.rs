@@ -27,9 +27,12 @@ pub(crate) fn retry_pauses() -> impl Iterator<Item = Duration> {
     [50, 200, 800].into_iter().map(|most| Duration::from_millis(fastrand::u64(most / 2..=most)))
 }
 
+#[derive(Clone)]
 pub(crate) struct Bucket {
     clients: Clients,
     root: String,
+    /// Ceph gives an ETag in quotes, and matches it on a write only without them.
+    pub(crate) wants_bare_etags: bool,
 }
 
 /// An object that was read into memory.
@@ -59,11 +62,6 @@ pub(crate) enum Attempt {
     InDoubt(Error),
 }
 
-fn condition(version: Option<&Version>) -> PutMode {
-    let update = |Version(tag): &Version| UpdateVersion { e_tag: Some(tag.clone()), version: None };
-    version.map(update).map_or(PutMode::Create, PutMode::Update)
-}
-
 /// object_store gives these for 409 and 412, and for the 404 that Amazon answers to `If-Match` once
 /// the object is gone.
 fn is_refused(refusal: &Refusal) -> bool {
@@ -73,11 +71,21 @@ fn is_refused(refusal: &Refusal) -> bool {
 impl Bucket {
     pub(crate) fn new(config: &S3Config) -> Result<Self> {
         let root = config.folders().chain([ROOT]).collect::<Vec<_>>().join("/");
-        Ok(Self { clients: client::build(config)?, root })
+        Ok(Self { clients: client::build(config)?, root, wants_bare_etags: false })
     }
 
     pub(crate) fn path(&self, folder: Folder, name: &str) -> Path {
         Path::from(format!("{}/{}/{name}", self.root, folder.name()))
+    }
+
+    fn etag<'a>(&self, Version(tag): &'a Version) -> &'a str {
+        if self.wants_bare_etags { tag.trim_matches('"') } else { tag }
+    }
+
+    fn condition(&self, version: Option<&Version>) -> PutMode {
+        let update =
+            |version| UpdateVersion { e_tag: Some(self.etag(version).into()), version: None };
+        version.map(update).map_or(PutMode::Create, PutMode::Update)
     }
 
     /// Reads an object. One of more than `limit` bytes is none of ours, and comes back empty.
@@ -118,7 +126,7 @@ impl Bucket {
         bytes: Bytes,
         version: Option<&Version>,
     ) -> Result<Attempt> {
-        match self.clients.once.put_opts(path, bytes.into(), condition(version).into()).await {
+        match self.clients.once.put_opts(path, bytes.into(), self.condition(version).into()).await {
             Ok(made) => Version::of(made.e_tag).map(Attempt::Made),
             Err(refusal) if is_refused(&refusal) => Ok(Attempt::Refused),
             Err(refusal) if was_turned_away(&refusal) => Ok(Attempt::TurnedAway(failure(refusal))),
@@ -136,7 +144,12 @@ impl Bucket {
         bytes: Bytes,
         version: Option<&Version>,
     ) -> Result<()> {
-        match self.clients.repeating.put_opts(path, bytes.into(), condition(version).into()).await {
+        match self
+            .clients
+            .repeating
+            .put_opts(path, bytes.into(), self.condition(version).into())
+            .await
+        {
             Err(refusal) if !is_refused(&refusal) => Err(failure(refusal)),
             _ => Ok(()),
         }
@@ -151,8 +164,9 @@ impl Bucket {
     }
 
     /// Deletes the object if it is of this version. `false` if it is of another.
-    pub(crate) async fn delete_if(&self, path: &Path, Version(tag): &Version) -> Result<bool> {
-        let headers = HeaderMap::from_iter([(IF_MATCH, tag.parse().map_err(Error::backend)?)]);
+    pub(crate) async fn delete_if(&self, path: &Path, version: &Version) -> Result<bool> {
+        let tag = self.etag(version).parse().map_err(Error::backend)?;
+        let headers = HeaderMap::from_iter([(IF_MATCH, tag)]);
         match self.clients.with_headers(headers)?.delete(path).await {
             Err(Refusal::Precondition { .. }) => Ok(false),
             outcome => if_present(outcome).map(|_| true),

@@ -1,5 +1,6 @@
 //! Sets up object_store's client.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use http::HeaderMap;
@@ -10,6 +11,7 @@ use object_store::{BackoffConfig, ClientOptions, RetryConfig};
 use writeonce_core::{Error, Result};
 
 use crate::config::is_plain;
+use crate::credentials::LastCredentials;
 use crate::transport::Transport;
 use crate::{Credentials, S3Config, environment};
 
@@ -23,6 +25,7 @@ const CREDENTIAL_SOURCES: [&[Setting]; 4] = [
 ];
 
 /// Clients that share their connections and their credentials.
+#[derive(Clone)]
 pub(crate) struct Clients {
     /// It repeats failed requests.
     pub(crate) repeating: AmazonS3,
@@ -41,6 +44,12 @@ impl Clients {
 
 fn finish(builder: AmazonS3Builder) -> Result<AmazonS3> {
     builder.build().map_err(|why| Error::Config(why.to_string()))
+}
+
+/// The zone in the name of a directory bucket of S3 Express, which has an endpoint and sessions of
+/// its own.
+fn express_zone(bucket: &str) -> Option<&str> {
+    Some(bucket.strip_suffix("--x-s3")?.rsplit_once("--")?.1)
 }
 
 pub(crate) fn build(config: &S3Config) -> Result<Clients> {
@@ -82,8 +91,17 @@ pub(crate) fn build(config: &S3Config) -> Result<Clients> {
     // A dot in the host's first label would not match Amazon's certificate.
     let virtual_hosted = virtual_hosted.unwrap_or(endpoint.is_none() && !bucket.contains('.'));
     let region = region.unwrap_or_else(|| "us-east-1".into());
+    let zone = express_zone(&bucket).filter(|_| endpoint.is_none());
+    if zone.is_some() {
+        builder = builder.with_s3_express(true);
+    }
+    let virtual_hosted = virtual_hosted || zone.is_some();
     let endpoint = endpoint.unwrap_or_else(|| {
-        let host = if virtual_hosted { format!("{bucket}.s3") } else { "s3".into() };
+        let host = match zone {
+            Some(zone) => format!("{bucket}.s3express-{zone}"),
+            None if virtual_hosted => format!("{bucket}.s3"),
+            None => "s3".into(),
+        };
         format!("https://{host}.{region}.amazonaws.com")
     });
     let backoff = BackoffConfig {
@@ -101,8 +119,36 @@ pub(crate) fn build(config: &S3Config) -> Result<Clients> {
         // A request that ran into the time-out is thus not tried again.
         .with_retry(RetryConfig { backoff, max_retries: 3, retry_timeout: timeout })
         .with_http_connector(transport);
+    let mut credentials = finish(builder.clone())?.credentials().clone();
+    if builder.get_config_value(&Setting::AccessKeyId).is_none() {
+        credentials = Arc::new(LastCredentials::new(credentials));
+    }
+    let builder = builder.with_credentials(credentials);
     let repeating = finish(builder.clone())?;
-    let builder = builder.with_credentials(repeating.credentials().clone());
     let no_retry = RetryConfig { max_retries: 0, ..RetryConfig::default() };
     Ok(Clients { repeating, once: finish(builder.clone().with_retry(no_retry))?, builder })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_directory_bucket_gets_the_endpoint_of_its_zone_and_sessions() {
+        for (bucket, host, is_express) in [
+            ("builds--usw2-az1--x-s3", "builds--usw2-az1--x-s3.s3express-usw2-az1", "true"),
+            ("builds--x", "builds--x.s3", "false"),
+        ] {
+            let mut config = S3Config::new(bucket);
+            config.region = Some("us-west-2".into());
+            config.credentials = Credentials::key("id", "secret");
+            let builder = build(&config).unwrap().builder;
+            let setting = |key| builder.get_config_value(&key).unwrap();
+            assert_eq!(
+                setting(Setting::S3Endpoint),
+                format!("https://{host}.us-west-2.amazonaws.com")
+            );
+            assert_eq!(setting(Setting::S3Express), is_express);
+        }
+    }
 }

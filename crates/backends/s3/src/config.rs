@@ -1,9 +1,9 @@
 use std::sync::Arc;
-use std::time::{Duration, UNIX_EPOCH};
+use std::time::Duration;
 
 use http::Uri;
 use writeonce_core::config::{ClientTls, Secret, StoreUrl};
-use writeonce_core::{Clock, Error, Result};
+use writeonce_core::{Clock, Error, Result, WallClock};
 
 /// The settings of an [`S3Store`](crate::S3Store).
 #[derive(Clone, Debug)]
@@ -27,7 +27,8 @@ pub struct S3Config {
     /// How long the service may be silent. A request gets a second more for each 128 KiB that it
     /// sends. Default 10 s.
     pub timeout: Duration,
-    /// Each collection removes the oldest artifacts beyond this much data. Default: no limit.
+    /// Each collection removes the least recently used artifacts beyond this much data.
+    /// Default: no limit.
     pub max_bytes: Option<u64>,
     /// Memory for the parts of all uploads together. Small uploads may take half as much again, and
     /// so may downloads. Default 256 MiB.
@@ -36,16 +37,6 @@ pub struct S3Config {
     pub read_only: bool,
     /// What TTLs and ages are counted by. Default: the time of day.
     pub clock: Arc<dyn Clock>,
-}
-
-/// Other machines judge our deadlines, so a correction of this one's clock must apply at once.
-#[derive(Debug)]
-struct WallClock;
-
-impl Clock for WallClock {
-    fn now(&self) -> Duration {
-        UNIX_EPOCH.elapsed().unwrap_or_default()
-    }
 }
 
 /// What requests are signed with.

@@ -25,6 +25,7 @@ mod buffers;
 mod client;
 mod config;
 mod connect;
+mod credentials;
 mod environment;
 #[cfg(feature = "_fuzz")]
 #[doc(hidden)]
@@ -41,6 +42,7 @@ mod reply;
 mod scan;
 mod store;
 mod transport;
+mod use_logs;
 mod values;
 mod writer;
 

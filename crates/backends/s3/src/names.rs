@@ -16,6 +16,8 @@ pub(crate) enum Folder {
     Data,
     /// By [`Upload`]: the slots that share its data.
     Rosters,
+    /// By random names: the logs of use.
+    Uses,
 }
 
 impl Folder {
@@ -24,6 +26,7 @@ impl Folder {
             Self::Heads => "heads",
             Self::Data => "data",
             Self::Rosters => "rosters",
+            Self::Uses => "uses",
         }
     }
 }

@@ -11,46 +11,57 @@ use crate::names::{Folder, Upload};
 use crate::store::Inner;
 
 impl Inner {
-    /// Gives the form with which a collection must mark a head on this service.
-    pub(crate) async fn probe(&self) -> Result<Form> {
+    /// Also learns how the service wants an ETag, and with which form a collection must mark a head.
+    pub(crate) async fn probe(&mut self) -> Result<()> {
         // Under such a name, a collection removes what a killed probe has left.
-        let bucket = &self.bucket;
         let name = Upload::begin(self.now())?.name();
-        let path = bucket.path(Folder::Data, &name);
-        bucket.get(&path, 0).await.map_err(explain_denial)?;
+        let path = self.bucket.path(Folder::Data, &name);
+        self.bucket.get(&path, 0).await.map_err(explain_denial)?;
         if self.config.read_only {
-            return Ok(Form::Condemned);
+            return Ok(());
         }
-        let form = self.try_conditions(&path).await;
-        let deleted = bucket.delete(&path).await;
-        form.and_then(|form| deleted.map(|()| form))
+        let tried = self.try_conditions(&path).await;
+        let deleted = self.bucket.delete(&path).await;
+        tried.and(deleted)
     }
 
-    async fn try_conditions(&self, path: &Path) -> Result<Form> {
-        // What it holds afterwards decides, whatever the reply said.
-        let write = async |text: &'static str, version: Option<&Version>| {
-            self.bucket.offer(path, Bytes::from(text), version).await?;
-            let found = self.bucket.get(path, text.len()).await?;
-            Ok::<_, Error>(found.filter(|found| found.bytes == text).map(|found| found.version))
-        };
-        let first = write("first", None).await?.ok_or_else(|| lacks("reads after writes"))?;
-        if write("again", None).await?.is_some() {
+    async fn try_conditions(&mut self, path: &Path) -> Result<()> {
+        let first = self.try_write(path, "first", None).await?;
+        let first = first.ok_or_else(|| lacks("reads after writes"))?;
+        if self.try_write(path, "again", None).await?.is_some() {
             return Err(lacks("If-None-Match on a write"));
         }
-        let (Some(later), None) =
-            (write("later", Some(&first)).await?, write("stale", Some(&first)).await?)
+        let mut later = self.try_write(path, "later", Some(&first)).await?;
+        if later.is_none() {
+            self.bucket.wants_bare_etags = true;
+            later = self.try_write(path, "later", Some(&first)).await?;
+        }
+        let (Some(later), None) = (later, self.try_write(path, "stale", Some(&first)).await?)
         else {
             return Err(lacks("If-Match on a write"));
         };
         // Any failure here only means the mark that every service supports.
-        let form = match self.deletes_on_condition(path, &first, &later).await {
-            Ok(true) => Form::Retired,
-            _ => self.bucket.delete(path).await.map(|()| Form::Condemned)?,
-        };
+        match self.deletes_on_condition(path, &first, &later).await {
+            Ok(true) => self.last_form = Form::Retired,
+            _ => self.bucket.delete(path).await?,
+        }
         // Some services take a delete marker for an object, so a collected key is never free again.
         let stuck = "this service cannot create an object again after deleting it: use a bucket \
                      that has never had versioning";
-        write("fresh", None).await?.map(|_| form).ok_or_else(|| Error::Config(stuck.into()))
+        let fresh = self.try_write(path, "fresh", None).await?;
+        fresh.map(drop).ok_or_else(|| Error::Config(stuck.into()))
+    }
+
+    /// What the object holds afterwards decides, whatever the reply said.
+    async fn try_write(
+        &self,
+        path: &Path,
+        text: &'static str,
+        version: Option<&Version>,
+    ) -> Result<Option<Version>> {
+        self.bucket.offer(path, Bytes::from(text), version).await?;
+        let found = self.bucket.get(path, text.len()).await?;
+        Ok(found.filter(|found| found.bytes == text).map(|found| found.version))
     }
 
     async fn deletes_on_condition(

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 use object_store::ObjectMeta;
+use writeonce_core::artifact::uses::Candidate;
 use writeonce_core::artifact::{Count, GcPolicy, Tally};
 use writeonce_core::{Error, Result, Usage};
 
@@ -50,16 +51,6 @@ fn tally(keys: &[Live]) -> Tally {
     tally
 }
 
-/// How many of the oldest keys must go for the rest to have at most `target` bytes.
-fn excess(keys: &[Live], target: Option<u64>) -> usize {
-    let mut over = target.map_or(0, |target| tally(keys).total().bytes.saturating_sub(target));
-    let is_due = |keys: &&[Live]| {
-        let after = over.saturating_sub(keys[0].size);
-        std::mem::replace(&mut over, after) > 0
-    };
-    artifacts(keys).take_while(is_due).map(<[_]>::len).sum()
-}
-
 impl Inner {
     /// `None` for an object that is not one of ours. Its head is `None` if damaged or gone.
     async fn glance(&self, object: ObjectMeta) -> Result<Option<(Slot, Option<Head>)>> {
@@ -92,18 +83,17 @@ impl Inner {
 
     pub(crate) async fn tally(&self) -> Result<Tally> {
         let tally = tally(&self.scan().await?.live);
-        self.note_usage(tally.total(), 0, 0);
+        self.note_usage(tally.total(), |_| {});
         Ok(tally)
     }
 
-    fn note_usage(&self, held: Count, evictions: u64, expirations: u64) {
+    fn note_usage(&self, held: Count, count_removals: impl FnOnce(&mut Usage)) {
         let mut usage = self.usage.lock();
         let usage = usage.get_or_insert_with(Usage::default);
         usage.entries = held.keys;
         usage.bytes = held.bytes;
         usage.max_bytes = self.config.max_bytes;
-        usage.evictions += evictions;
-        usage.expirations += expirations;
+        count_removals(usage);
     }
 
     pub(crate) async fn collect(self: &Arc<Self>, policy: GcPolicy) -> Result<Tally> {
@@ -120,18 +110,46 @@ impl Inner {
         let is_old =
             |key: &Live| policy.max_age.is_some_and(|age| now.saturating_sub(key.created) >= age);
         let (old, rest) = live.split_at(live.partition_point(is_old));
+        let mut removed = self.remove_all(old.to_vec(), &mut failures).await?;
+        let too_old = removed.len();
+
         let target = policy.target_bytes.into_iter().chain(self.config.max_bytes).min();
-        let (evicted, kept) = rest.split_at(excess(rest, target));
-        let due = [old, evicted].concat();
-        let heads = due.iter().map(|key| (key.slot, Some(key.upload))).collect();
-        let deleted = self.delete_all(heads, &mut failures).await?;
-        let evictions = deleted[old.len()..].iter().filter(|&&is_deleted| is_deleted).count();
-        self.note_usage(tally(kept).total(), evictions as u64, expirations);
+        let candidates = artifacts(rest).map(|keys| {
+            let Live { upload, created, size, .. } = keys[0];
+            Candidate { id: upload.0, created, size, item: keys }
+        });
+        let mut eviction = self.uses.evict(candidates.collect(), target).await?;
+        while let victims = eviction.next_victims().await?
+            && !victims.is_empty()
+        {
+            let keys: Vec<_> = victims.iter().flat_map(|victim| victim.item).copied().collect();
+            removed.extend(self.remove_all(keys, &mut failures).await?);
+        }
+        let last_use = eviction.last_victims_use();
+        let mut held = Count::default();
+        for kept in eviction.finish().await {
+            held += Count { keys: kept.item.len() as u64, bytes: kept.size };
+        }
+        self.note_usage(held, |usage| {
+            usage.evictions += (removed.len() - too_old) as u64;
+            usage.expirations += expirations;
+            let age = last_use.map(|last_use| self.now().saturating_sub(last_use));
+            usage.last_eviction_age = age.or(usage.last_eviction_age);
+        });
 
         self.delete_abandoned(began, live.iter().map(|key| key.upload).collect()).await?;
-        let removed: Vec<_> =
-            due.into_iter().zip(deleted).filter(|(_, it)| *it).map(|(key, _)| key).collect();
         failures.pop().map_or_else(|| Ok(tally(&removed)), Err)
+    }
+
+    /// Gives the keys that still had their artifact, and have lost it.
+    async fn remove_all(
+        self: &Arc<Self>,
+        keys: Vec<Live>,
+        failures: &mut Vec<Error>,
+    ) -> Result<Vec<Live>> {
+        let heads = keys.iter().map(|key| (key.slot, Some(key.upload))).collect();
+        let deleted = self.delete_all(heads, failures).await?;
+        Ok(keys.into_iter().zip(deleted).filter(|(_, it)| *it).map(|(key, _)| key).collect())
     }
 
     /// Deletes a head if it is still that of `upload`, or else if it is still dead. Were that cut

@@ -6,6 +6,7 @@ use futures_util::FutureExt;
 use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 use tokio::time::timeout;
+use writeonce_core::artifact::uses::UseLog;
 use writeonce_core::artifact::{
     Artifact, ArtifactInfo, ArtifactStore, ArtifactWriter, GcPolicy, Tally,
 };
@@ -40,6 +41,7 @@ pub(crate) struct Inner {
     pub(crate) config: S3Config,
     /// As of the last count or collection.
     pub(crate) usage: Mutex<Option<Usage>>,
+    pub(crate) uses: UseLog,
     /// What a collection writes over a head before it deletes it.
     pub(crate) last_form: Form,
     /// Each change holds a permit, so that `close` can wait for them all.
@@ -93,8 +95,9 @@ impl S3Store {
         let changes = Arc::new(Semaphore::new(MAX_CHANGES as usize));
         let usage = Mutex::default();
         let last_form = Form::Condemned;
-        let mut inner = Inner { bucket, buffers, config, usage, last_form, changes };
-        inner.last_form = inner.probe().await?;
+        let uses = UseLog::new(bucket.clone(), !config.read_only);
+        let mut inner = Inner { bucket, buffers, config, usage, uses, last_form, changes };
+        inner.probe().await?;
         Ok(Self(Arc::new(inner)))
     }
 }
@@ -106,11 +109,15 @@ impl ArtifactStore for S3Store {
     }
 
     async fn open(&self, key: &Key) -> Result<Option<Artifact>> {
-        self.0.open(Slot::of(key)).await
+        let found = self.0.open(Slot::of(key)).await?;
+        if let Some(id) = found.as_ref().and_then(|artifact| artifact.info.id) {
+            self.0.uses.record(id, self.0.now());
+        }
+        Ok(found)
     }
 
     async fn inspect(&self, key: &Key) -> Result<Option<ArtifactInfo>> {
-        Ok(self.open(key).await?.map(|artifact| artifact.info))
+        Ok(self.0.open(Slot::of(key)).await?.map(|artifact| artifact.info))
     }
 
     async fn remove(&self, key: &Key) -> Result<bool> {
@@ -143,9 +150,11 @@ impl ArtifactStore for S3Store {
         Ok(*self.0.usage.lock())
     }
 
-    /// Gives the changes under way a few seconds to end.
+    /// Gives the changes under way, and the last log of use, a few seconds.
     async fn close(&self) -> Result<()> {
-        let _ = timeout(CLOSE_LIMIT, self.0.changes.acquire_many(MAX_CHANGES)).await;
+        let ends =
+            async { tokio::join!(self.0.changes.acquire_many(MAX_CHANGES), self.0.uses.flush()) };
+        let _ = timeout(CLOSE_LIMIT, ends).await;
         Ok(())
     }
 }

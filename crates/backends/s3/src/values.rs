@@ -1,4 +1,5 @@
-//! Values: each is an artifact with one key and no metadata.
+//! Values: each is an artifact with one key and no metadata. Reading one is no use of it, since a value
+//! is rarely read twice.
 
 use writeonce_core::artifact::{ArtifactStore, ArtifactStoreExt, Commit, check_key};
 use writeonce_core::{
@@ -6,6 +7,7 @@ use writeonce_core::{
 };
 
 use crate::S3Store;
+use crate::names::Slot;
 
 /// How often in a row a value may be replaced between the read of its head and that of its data.
 const ATTEMPTS: usize = 32;
@@ -15,7 +17,7 @@ impl Store for S3Store {
     async fn get(&self, key: &Key) -> Result<Option<Bytes>> {
         check_key(key)?;
         for _ in 0..ATTEMPTS {
-            let Some(artifact) = self.open(key).await? else { return Ok(None) };
+            let Some(artifact) = self.0.open(Slot::of(key)).await? else { return Ok(None) };
             match artifact.into_bytes().await {
                 Err(Error::Corrupt(_)) => {}
                 value => return value.map(Some),
@@ -33,6 +35,11 @@ impl Store for S3Store {
     async fn delete(&self, key: &Key) -> Result<bool> {
         check_key(key)?;
         self.remove(key).await
+    }
+
+    async fn touch_entries(&self, keys: &[Key]) -> Result<Vec<bool>> {
+        keys.iter().try_for_each(check_key)?;
+        Ok(self.touch_many(keys).await?.iter().map(Option::is_some).collect())
     }
 
     fn check(&self, entry: &Entry) -> Result<()> {

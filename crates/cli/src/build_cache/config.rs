@@ -79,6 +79,7 @@ impl Config {
             read_only,
             tokens: super::access::tokens::<P>(settings)?,
             budget: settings.budget("buffer_memory")?,
+            clock: storage.clock(),
             transfer_bytes: storage.transfer_bytes(),
             ..defaults
         };

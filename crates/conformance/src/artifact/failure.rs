@@ -46,15 +46,20 @@ impl Harm {
 
 pub(super) type DamageHook = Box<dyn Fn(Damage) -> BoxFuture<'static, ()> + Send + Sync>;
 
+/// Data, and the marker in its middle.
+fn marked_data(size: usize) -> (Bytes, Bytes) {
+    let marker = data(fastrand::usize(..), 32);
+    let mut marked = data(1, size).to_vec();
+    marked[size / 2..][..32].copy_from_slice(&marker);
+    (marked.into(), marker)
+}
+
 pub(super) async fn damage_is_never_served(probe: Probe, damage: DamageHook) -> Verdict {
     for harm in [Harm::Flip, Harm::Truncate, Harm::Lose] {
         for size in [SMALL, LARGE] {
             let key = probe.key(format!("{harm:?}{size}"))?;
             let when = format!("after {harm:?} on {size} bytes");
-            let marker = data(fastrand::usize(..), 32);
-            let mut marked = data(1, size).to_vec();
-            marked[size / 2..][..32].copy_from_slice(&marker);
-            let marked = Bytes::from(marked);
+            let (marked, marker) = marked_data(size);
             probe.save(&marked, under([&key])).await?;
             damage(Damage { key: key.clone(), marker, harm }).await;
 
@@ -69,6 +74,12 @@ pub(super) async fn damage_is_never_served(probe: Probe, damage: DamageHook) -> 
             probe.save(&repair, under([&key])).await?;
             probe.expect_data(&key, &repair, &format!("{when} and a new create")).await?;
         }
+        let key = probe.key(format!("{harm:?}verified"))?;
+        let (marked, marker) = marked_data(MEDIUM);
+        probe.save(&marked, under([&key])).await?;
+        damage(Damage { key: key.clone(), marker, harm }).await;
+        ensure!(!probe.store.verify(&key).await?, "after {harm:?}, verify found no damage");
+        probe.expect_miss(&key, &format!("after {harm:?} and verify")).await?;
     }
     Ok(())
 }

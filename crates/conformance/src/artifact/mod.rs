@@ -9,6 +9,7 @@ mod probe;
 mod races;
 mod space;
 mod suite;
+mod touches;
 mod uploads;
 
 use writeonce_core::artifact::ArtifactStore;
@@ -37,6 +38,7 @@ const UNTIMED: Cases = cases![
     ExactBytes: content::metadata_comes_back_unchanged,
     Description: content::is_described_truly,
     Description: content::ids_tell_uploads_apart,
+    Touch: touches::answers_follow_the_order,
     Seek: content::reads_go_on_from_a_seek,
     BoundedMemory: content::large_data_is_streamed,
     WholeOrAbsent: uploads::nothing_shows_before_the_commit,

@@ -5,6 +5,7 @@ mod keys;
 pub(crate) mod lifetime;
 mod listing;
 pub(crate) mod races;
+mod touches;
 mod values;
 
 pub(crate) use self::failure::failures_are_errors;
@@ -17,6 +18,7 @@ pub(crate) const TIMED: &[Case] = cases![
     NoOverwrite: lifetime::a_refused_create_keeps_the_ttl,
     WholeReplace: lifetime::a_replace_sets_the_ttl,
     ReadsChangeNothing: lifetime::reads_do_not_extend_life,
+    Touch: touches::touches_do_not_extend_life,
     LongTtls: lifetime::long_ttls_are_not_misread,
     Batches: batches::each_entry_keeps_its_own_ttl,
     Listing: listing::expired_keys_are_not_listed,
@@ -40,6 +42,7 @@ pub(crate) const UNTIMED: &[Case] = cases![
     Batches: batches::outcomes_follow_the_order,
     Batches: batches::a_repeated_key_has_one_winner,
     Batches: batches::one_invalid_entry_stops_all,
+    Touch: touches::answers_follow_the_order,
     DroppedCalls: dropped::a_dropped_read_leaves_no_reply_behind,
     DroppedCalls: dropped::a_dropped_write_is_whole_or_absent,
     Listing: listing::lists_the_live_keys_under_a_prefix,

@@ -43,6 +43,7 @@ macro_rules! caught {
 
 caught! {
     never_ready: NeverReady breaks Ping,
+    touch_skips_misses: TouchSkipsMisses breaks Touch,
     cache_misses: CacheMisses breaks ReadYourWrite,
     empty_is_miss: EmptyIsMiss breaks ExactBytes,
     cut_metadata: CutMetadata breaks ExactBytes,

@@ -73,5 +73,6 @@ caught! {
     batch_unchecked: BatchUnchecked breaks Batches,
     lists_expired: ListsExpired breaks Listing,
     prefix_is_pattern: PrefixIsPattern breaks Listing,
+    touch_sorted: TouchSorted breaks Touch,
     ping_fails: PingFails breaks Ping,
 }

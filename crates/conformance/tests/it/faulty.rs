@@ -47,6 +47,7 @@ pub(crate) enum Fault {
     ListsExpired,
     PrefixIsPattern,
     PingFails,
+    TouchSorted,
 }
 
 #[derive(Clone, Debug)]
@@ -218,6 +219,18 @@ impl Store for Faulty {
 
     fn capabilities(&self) -> Capabilities {
         Capabilities::default().with_listing()
+    }
+
+    async fn touch_entries(&self, keys: &[Key]) -> Result<Vec<bool>> {
+        self.reach()?;
+        let mut found = Vec::new();
+        for key in keys {
+            found.push(self.live(key.as_str()).is_some());
+        }
+        if self.has(Fault::TouchSorted) {
+            found.sort_unstable();
+        }
+        Ok(found)
     }
 
     async fn ping(&self) -> Result<()> {

@@ -22,6 +22,7 @@ const BUDGET: u64 = 1 << 30;
 pub(crate) enum Fault {
     None,
     NeverReady,
+    TouchSkipsMisses,
     CacheMisses,
     EmptyIsMiss,
     CutMetadata,
@@ -232,6 +233,15 @@ impl ArtifactStore for Faulty {
             }
         }
         Ok(self.count(removed.iter(), false))
+    }
+
+    async fn touch_many(&self, keys: &[Key]) -> Result<Vec<Option<ArtifactInfo>>> {
+        let mut found = Vec::new();
+        for key in keys {
+            found.push(self.touch(key).await?);
+        }
+        found.retain(|info| info.is_some() || !self.has(Fault::TouchSkipsMisses));
+        Ok(found)
     }
 
     async fn ready(&self) -> Result<()> {

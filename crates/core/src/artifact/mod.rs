@@ -13,6 +13,8 @@ mod store;
 mod tally;
 mod tasks;
 mod tiered;
+#[doc(hidden)]
+pub mod uses;
 
 pub use chunked::Chunked;
 #[cfg(feature = "_fuzz")]

@@ -3,10 +3,14 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use bytes::Bytes;
+use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::{Artifact, ArtifactInfo, Commit, GcPolicy, Tally};
 use crate::forward::forward;
-use crate::{Key, PutOutcome, Result, Usage};
+use crate::{Error, Key, PutOutcome, Result, Usage};
+
+/// How many keys the default [`ArtifactStore::touch_many`] asks about at once.
+const BATCH_CONCURRENCY: usize = 32;
 
 /// A place that keeps artifacts. Any [`Store`](crate::Store) becomes one through
 /// [`Chunked`](super::Chunked), so only a backend that streams by nature implements this itself.
@@ -46,6 +50,29 @@ pub trait ArtifactStore: Send + Sync + Debug + 'static {
     /// without reading it. The default opens it.
     async fn touch(&self, key: &Key) -> Result<Option<ArtifactInfo>> {
         Ok(self.open(key).await?.map(|artifact| artifact.info))
+    }
+
+    /// [`touch`](Self::touch) for several keys, whose answers it gives in the same order. The default
+    /// touches each.
+    ///
+    /// A store that keeps copies may answer from them, for the same time as for [`open`](Self::open).
+    async fn touch_many(&self, keys: &[Key]) -> Result<Vec<Option<ArtifactInfo>>> {
+        let touches: Vec<_> = keys.iter().map(|key| self.touch(key)).collect();
+        stream::iter(touches).buffered(BATCH_CONCURRENCY).try_collect().await
+    }
+
+    /// Reads an artifact through where it is kept, never from a copy, and tells whether it is there
+    /// and undamaged. That counts as a use. A damaged one is a miss afterwards, and its key is free.
+    async fn verify(&self, key: &Key) -> Result<bool> {
+        let Some(mut artifact) = self.open(key).await? else { return Ok(false) };
+        loop {
+            match artifact.reader.read().await {
+                Ok(Some(_)) => {}
+                Ok(None) => return Ok(true),
+                Err(Error::Corrupt(_)) => return Ok(false),
+                Err(error) => return Err(error),
+            }
+        }
     }
 
     /// Removes one key, and tells whether it had an artifact. Of racing calls, one gets `true`.
@@ -136,6 +163,8 @@ impl<S: ArtifactStore + ?Sized> ArtifactStore for Arc<S> {
         open(&self, &'key key: Key) -> Option<Artifact>;
         inspect(&self, &'key key: Key) -> Option<ArtifactInfo>;
         touch(&self, &'key key: Key) -> Option<ArtifactInfo>;
+        touch_many(&self, &'key keys: [Key]) -> Vec<Option<ArtifactInfo>>;
+        verify(&self, &'key key: Key) -> bool;
         remove(&self, &'key key: Key) -> bool;
         tally(&self) -> Tally;
         collect(&self, policy: GcPolicy) -> Tally;

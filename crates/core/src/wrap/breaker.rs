@@ -5,7 +5,10 @@ use parking_lot::Mutex;
 use tokio::time::Instant;
 
 use super::guard::guard_every_call;
-use crate::{Error, Result};
+use crate::{Error, Result, Store};
+
+/// The failures in a row after which a sharded store is asked whether any shard is up.
+const FAILURES_IN_A_ROW: u16 = 20;
 
 /// When a [`CircuitBreaker`] opens and closes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,6 +36,10 @@ impl Default for BreakerPolicy {
 /// Misses, duplicates and errors that are the [caller's fault](Error::is_callers_fault) count as
 /// successes, so bad input cannot open the breaker; load that makes calls time out can. Put a
 /// [`Timeout`](super::Timeout) inside it, so that a stalled store counts as failing.
+///
+/// One shard's failure must not cost the keys of the others. So on a
+/// [sharded](crate::Capabilities::sharded) store it opens only when all of the latest calls have
+/// failed, at least 20, and a [`ping`](Store::ping) fails too.
 #[derive(Debug)]
 pub struct CircuitBreaker<S> {
     inner: S,
@@ -80,11 +87,19 @@ impl<S> CircuitBreaker<S> {
     /// # Errors
     /// [`Error::Unavailable`] while the breaker is open, and those of `call`.
     pub async fn guard<T>(&self, call: impl Future<Output = Result<T>>) -> Result<T> {
-        let generation =
-            self.admit().ok_or_else(|| Error::unavailable("the circuit breaker is open"))?;
+        let generation = self.admit().ok_or_else(is_open)?;
         let result = call.await;
-        self.record(generation, result.as_ref().is_err_and(|error| !error.is_callers_fault()));
+        if self.record(generation, has_failed(&result), self.policy) {
+            self.enter(generation, Phase::Open { since: Instant::now() });
+        }
         result
+    }
+
+    fn enter(&self, generation: u64, phase: Phase) {
+        let mut state = self.state.lock();
+        if state.generation == generation {
+            state.enter(phase);
+        }
     }
 
     fn admit(&self) -> Option<u64> {
@@ -105,28 +120,59 @@ impl<S> CircuitBreaker<S> {
         Some(state.generation)
     }
 
-    fn record(&self, generation: u64, failed: bool) {
+    /// Tells whether `policy` says to open. The count then starts anew, so only one caller is told.
+    fn record(&self, generation: u64, failed: bool, policy: BreakerPolicy) -> bool {
         let mut state = self.state.lock();
         if state.generation != generation {
-            return;
+            return false;
         }
         let on_trial = matches!(state.phase, Phase::Trial { .. });
-        let window = if on_trial { self.policy.trial_calls } else { self.policy.window };
-        let window = usize::from(window.max(1));
+        let window = usize::from(if on_trial { policy.trial_calls } else { policy.window }.max(1));
         state.recent.push_back(failed);
         state.failures += usize::from(failed);
         if state.recent.len() > window && state.recent.pop_front() == Some(true) {
             state.failures -= 1;
         }
         if state.recent.len() < window {
-            return;
+            return false;
         }
-        if state.failures * 100 >= window * usize::from(self.policy.failure_percent.clamp(1, 100)) {
-            state.enter(Phase::Open { since: Instant::now() });
+        let is_failing =
+            state.failures * 100 >= window * usize::from(policy.failure_percent.clamp(1, 100));
+        if is_failing {
+            state.recent.clear();
+            state.failures = 0;
         } else if on_trial {
             state.enter(Phase::Closed);
         }
+        is_failing
     }
 }
 
-guard_every_call!(CircuitBreaker);
+impl<S: Store> CircuitBreaker<S> {
+    async fn guard_store<T>(&self, call: impl Future<Output = Result<T>>) -> Result<T> {
+        if !self.inner.capabilities().sharded {
+            return self.guard(call).await;
+        }
+        let generation = self.admit().ok_or_else(is_open)?;
+        let result = call.await;
+        let window = self.policy.window.max(FAILURES_IN_A_ROW);
+        let policy = BreakerPolicy { failure_percent: 100, window, ..self.policy };
+        if self.record(generation, has_failed(&result), policy) {
+            match self.inner.ping().await {
+                Ok(()) => self.enter(generation, Phase::Closed),
+                Err(_) => self.enter(generation, Phase::Open { since: Instant::now() }),
+            }
+        }
+        result
+    }
+}
+
+fn is_open() -> Error {
+    Error::unavailable("the circuit breaker is open")
+}
+
+fn has_failed<T>(result: &Result<T>) -> bool {
+    result.as_ref().is_err_and(|error| !error.is_callers_fault())
+}
+
+guard_every_call!(CircuitBreaker, guard_store);

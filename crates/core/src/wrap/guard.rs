@@ -1,12 +1,12 @@
-/// Implements `Store` for a wrapper that has an `inner` store and a `guard` method, by passing
-/// every call on `inner` through `guard`.
+/// Implements `Store` for a wrapper that has an `inner` store by passing every call on `inner`
+/// through its method `$guard`.
 macro_rules! guard_every_call {
-    ($wrapper:ident) => {
+    ($wrapper:ident, $guard:ident) => {
         #[$crate::async_trait]
         #[deny(clippy::missing_trait_methods)]
         impl<S: $crate::Store> $crate::Store for $wrapper<S> {
             async fn get(&self, key: &$crate::Key) -> $crate::Result<Option<$crate::Bytes>> {
-                self.guard(self.inner.get(key)).await
+                self.$guard(self.inner.get(key)).await
             }
 
             async fn put(
@@ -14,11 +14,11 @@ macro_rules! guard_every_call {
                 entry: $crate::Entry,
                 mode: $crate::WriteMode,
             ) -> $crate::Result<$crate::PutOutcome> {
-                self.guard(self.inner.put(entry, mode)).await
+                self.$guard(self.inner.put(entry, mode)).await
             }
 
             async fn delete(&self, key: &$crate::Key) -> $crate::Result<bool> {
-                self.guard(self.inner.delete(key)).await
+                self.$guard(self.inner.delete(key)).await
             }
 
             async fn put_many(
@@ -26,7 +26,11 @@ macro_rules! guard_every_call {
                 entries: Vec<$crate::Entry>,
                 mode: $crate::WriteMode,
             ) -> $crate::Result<Vec<$crate::PutOutcome>> {
-                self.guard(self.inner.put_many(entries, mode)).await
+                self.$guard(self.inner.put_many(entries, mode)).await
+            }
+
+            async fn touch_entries(&self, keys: &[$crate::Key]) -> $crate::Result<Vec<bool>> {
+                self.$guard(self.inner.touch_entries(keys)).await
             }
 
             fn check(&self, entry: &$crate::Entry) -> $crate::Result<()> {
@@ -38,7 +42,7 @@ macro_rules! guard_every_call {
             }
 
             async fn ping(&self) -> $crate::Result<()> {
-                self.guard(self.inner.ping()).await
+                self.$guard(self.inner.ping()).await
             }
 
             async fn list(
@@ -46,11 +50,11 @@ macro_rules! guard_every_call {
                 prefix: &str,
                 cursor: Option<$crate::Cursor>,
             ) -> $crate::Result<$crate::KeyPage> {
-                self.guard(self.inner.list(prefix, cursor)).await
+                self.$guard(self.inner.list(prefix, cursor)).await
             }
 
             async fn usage(&self) -> $crate::Result<Option<$crate::Usage>> {
-                self.guard(self.inner.usage()).await
+                self.$guard(self.inner.usage()).await
             }
 
             // Unguarded: it may outlast any request, and must also reach a store that is failing.

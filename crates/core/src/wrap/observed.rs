@@ -81,6 +81,10 @@ impl<S: Store, O: Observer> Store for Observed<S, O> {
         result
     }
 
+    async fn touch_entries(&self, keys: &[Key]) -> Result<Vec<bool>> {
+        self.inner.touch_entries(keys).await
+    }
+
     fn check(&self, entry: &Entry) -> Result<()> {
         self.inner.check(entry)
     }

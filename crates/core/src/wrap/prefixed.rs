@@ -46,6 +46,11 @@ impl<S: Store> Store for Prefixed<S> {
         self.inner.put_many(entries, mode).await
     }
 
+    async fn touch_entries(&self, keys: &[Key]) -> Result<Vec<bool>> {
+        let keys: Vec<_> = keys.iter().map(|key| key.prefixed(&self.prefix)).collect();
+        self.inner.touch_entries(&keys).await
+    }
+
     fn check(&self, entry: &Entry) -> Result<()> {
         self.inner.check(&self.rename(entry.clone()))
     }

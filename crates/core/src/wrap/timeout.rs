@@ -32,4 +32,4 @@ impl<S> Timeout<S> {
     }
 }
 
-guard_every_call!(Timeout);
+guard_every_call!(Timeout, guard);

@@ -217,7 +217,7 @@ async fn near_the_budget_an_artifact_is_refused_or_readable() {
                 Err(other) => panic!("{other}"),
             };
         answers[answer] += 1;
-        assert_eq!(data_of(&store, 1).await, (answer == 0).then_some(data), "{size} bytes");
+        assert!(data_of(&store, 1).await == (answer == 0).then_some(data), "{size} bytes");
     }
     assert!(!answers.contains(&0), "{answers:?}");
 }

@@ -3,6 +3,7 @@
 mod chunked;
 mod remote;
 mod tiered;
+mod uses;
 mod wrappers;
 
 use std::sync::Arc;

@@ -249,7 +249,7 @@ async fn an_upload_that_stores_nothing_leaves_no_copy() {
 }
 
 #[tokio::test]
-async fn neither_a_partial_copy_nor_a_touch_goes_by_a_stale_note() {
+async fn neither_a_partial_copy_nor_a_touch_goes_by_a_stale_look_up() {
     let remote = Remote::new();
     let [old, new] = [1, 2].map(|seed| noise(seed, 5 * MIB));
     let one = remote.node(MIB, MAX_STALE).await;
@@ -298,4 +298,32 @@ async fn a_download_does_not_fail_because_another_key_of_its_artifact_was_remove
     let [removed, kept] = join_all(downloads).await.try_into().unwrap();
     assert!(matches!(removed, Err(Error::Corrupt(_))), "{removed:?}");
     assert_eq!(kept.unwrap(), data.slice(2 * MIB..));
+}
+
+#[tokio::test]
+async fn a_batch_of_touches_goes_by_cached_look_ups_until_they_are_stale() {
+    let remote = Remote::new();
+    remote.node(MIB, MAX_STALE).await.put(&noise(1, KIB)).await;
+    let node = remote.node(MIB, MAX_STALE).await;
+    let is_there = async || node.tiers.touch_many(&[key()]).await.map(|found| found[0].is_some());
+    assert!(is_there().await.unwrap());
+    remote.is_down.store(true, SeqCst);
+    remote.traffic();
+    assert!(is_there().await.unwrap());
+    assert_eq!(remote.traffic().0, 0);
+    remote.clock.advance(MAX_STALE);
+    assert!(is_there().await.is_err());
+}
+
+#[tokio::test]
+async fn verifying_looks_past_a_sound_copy() {
+    let remote = Remote::new();
+    let node = remote.node(4 * MIB, MAX_STALE).await;
+    node.put(&noise(1, MIB)).await;
+    assert!(node.tiers.verify(&key()).await.unwrap());
+    for chunk in writeonce_testkit::keys_in(&remote.memory, "writeonce:a1:c:").await {
+        writeonce_core::StoreExt::replace(&remote.memory, &chunk, "", Ttl::FOREVER).await.unwrap();
+    }
+    assert!(!node.tiers.verify(&key()).await.unwrap());
+    assert_eq!(node.get().await.unwrap(), None);
 }

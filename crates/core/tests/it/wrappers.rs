@@ -10,8 +10,8 @@ use writeonce_core::wrap::{
     BreakerPolicy, Call, CircuitBreaker, Observed, Observer, Prefixed, Timeout,
 };
 use writeonce_core::{
-    Bytes, Entry, Error, Key, PutOutcome, Result, Store, StoreExt, Ttl, WriteMode, async_trait,
-    describe,
+    Bytes, Capabilities, Entry, Error, Key, PutOutcome, Result, Store, StoreExt, Ttl, WriteMode,
+    async_trait, describe,
 };
 use writeonce_testkit::keys_in;
 
@@ -152,5 +152,55 @@ async fn dropped_trial_calls_do_not_hold_the_breaker_open() {
     }
     assert_eq!(read(&store, "k").await, OPEN);
     tokio::time::advance(Duration::from_secs(1)).await;
+    assert_eq!(read(&store, "k").await, "ok");
+}
+
+/// Keys that start with `dead` are on a shard that is down.
+#[derive(Debug)]
+struct Sharded(Remote);
+
+#[async_trait]
+impl Store for Sharded {
+    async fn get(&self, key: &Key) -> Result<Option<Bytes>> {
+        if key.as_str().starts_with("dead") {
+            return Err(Error::unavailable("down"));
+        }
+        self.0.get(key).await
+    }
+
+    async fn put(&self, entry: Entry, mode: WriteMode) -> Result<PutOutcome> {
+        self.0.put(entry, mode).await
+    }
+
+    async fn delete(&self, key: &Key) -> Result<bool> {
+        self.0.delete(key).await
+    }
+
+    fn capabilities(&self) -> Capabilities {
+        let mut capabilities = Capabilities::default();
+        capabilities.sharded = true;
+        capabilities
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_sharded_store_opens_the_breaker_only_when_no_shard_is_up() {
+    let inner = Remote::new();
+    let store = CircuitBreaker::new(Sharded(inner.clone()), BreakerPolicy::default());
+    for _ in 0..100 {
+        assert_eq!(read(&store, "dead").await, DOWN);
+    }
+    assert_eq!(read(&store, "k").await, "ok");
+    inner.is_down.store(true, Ordering::SeqCst);
+    for _ in 0..20 {
+        assert_eq!(read(&store, "k").await, DOWN);
+    }
+    assert_eq!(read(&store, "k").await, OPEN);
+
+    inner.is_down.store(false, Ordering::SeqCst);
+    tokio::time::advance(Duration::from_secs(1)).await;
+    for _ in 0..10 {
+        assert_eq!(read(&store, "dead").await, DOWN);
+    }
     assert_eq!(read(&store, "k").await, "ok");
 }

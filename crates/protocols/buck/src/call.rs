@@ -18,7 +18,6 @@ pub(crate) struct Shared {
     pub(crate) cache: Cache,
     pub(crate) manifests: Manifests,
     pub(crate) path_prefix: String,
-    pub(crate) is_store_shared: bool,
 }
 
 /// One request of a Buck client.

@@ -39,7 +39,7 @@ impl Buck {
     #[doc(hidden)]
     pub fn on(cache: Cache, prefix: &str, is_store_shared: bool) -> Self {
         let manifests = Manifests::new(is_store_shared);
-        let shared = Shared { cache, manifests, path_prefix: path_prefix(prefix), is_store_shared };
+        let shared = Shared { cache, manifests, path_prefix: path_prefix(prefix) };
         Self { shared: Arc::new(shared) }
     }
 

@@ -95,11 +95,8 @@ impl Call<'_> {
         let mut all = true;
         for key in keys {
             let key = store_key(key)?;
-            if self.shared.is_store_shared {
-                // Or a local copy could vouch for a key that another server has removed.
-                self.request.inspect(&key).await?;
-            }
-            all &= Record::of(self.request.fetch(&key).await)?.is_some();
+            all &= self.request.verify(&key).await?.is_some()
+                && Record::of(self.request.fetch(&key).await)?.is_some();
         }
         Ok(all)
     }

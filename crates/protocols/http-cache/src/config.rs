@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use writeonce_core::{Clock, SystemClock, Ttl, WriteMode};
+use writeonce_core::{Clock, Ttl, WallClock, WriteMode};
 use writeonce_requests::{Policy, Tokens};
 
 /// The settings of an [`HttpCache`](crate::HttpCache) service.
@@ -33,7 +33,7 @@ impl Default for HttpCacheConfig {
             read_only: false,
             tokens: Tokens::default(),
             path_prefix: String::new(),
-            clock: Arc::new(SystemClock::default()),
+            clock: Arc::new(WallClock),
         }
     }
 }

@@ -2,7 +2,7 @@ use std::fmt;
 use std::num::NonZeroU32;
 use std::sync::Arc;
 
-use writeonce_core::{Clock, SystemClock, Ttl, WriteMode};
+use writeonce_core::{Clock, Ttl, WallClock, WriteMode};
 use writeonce_requests::{Policy, Tokens};
 
 /// The settings of an [`Rninja`](crate::Rninja) service.
@@ -35,7 +35,7 @@ impl Default for RninjaConfig {
             ttl: Ttl::FOREVER,
             rate_limit: NonZeroU32::MAX,
             host: Host::default(),
-            clock: Arc::new(SystemClock::default()),
+            clock: Arc::new(WallClock),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Blobs: verified on the way in, and renewed when they are sent again.
+//! Blobs: verified on the way in, and repaired or renewed when they are sent again.
 
 use std::time::Duration;
 
@@ -6,11 +6,11 @@ use sha2::Sha256;
 use writeonce_core::{Bytes, Key, PutOutcome, WriteMode};
 
 use super::{Digest, Instance};
-use crate::{Error, Outcome, Reply, Result, Source};
+use crate::{Error, Outcome, Reply, Result, Source, Verified};
 
-/// Bazel sends each blob without asking. Writing it again renews its age and TTL, and mends damage
-/// that no read has found, but costs other servers their copies. So a young one is left alone: one
-/// that is below this age and this share of the TTL.
+/// Bazel sends each blob without asking. Writing it again renews its TTL, but costs other servers
+/// their copies and their downloads. So a young one is left alone: one that is below this age and
+/// this share of the TTL.
 const RENEWED_AFTER: Duration = Duration::from_mins(10);
 const RENEWAL_SHARE: u32 = 20;
 
@@ -39,7 +39,7 @@ impl Instance<'_> {
         Ok(self.request.contains(&self.blob_key(digest)).await?.map(|blob| blob.size))
     }
 
-    /// Stores a blob, or renews it.
+    /// Stores a blob, or repairs or renews it.
     ///
     /// # Errors
     /// [`Error::WrongDigest`], and those of [`Request::put`](crate::Request::put).
@@ -54,14 +54,16 @@ impl Instance<'_> {
         self.request.commit(receiver, &key, mode).await
     }
 
-    /// `None` if the stored blob is young.
+    /// `None` if the stored blob is sound, and needs no new TTL.
     async fn mode_for_blob(self, key: &Key) -> Result<Option<WriteMode>> {
-        let Some(stored) = self.request.touch(key).await? else {
+        let Some(Verified { info, is_complete }) = self.request.verify(key).await? else {
             return Ok(Some(WriteMode::Create));
         };
         let policy = self.request.policy();
-        let age = policy.clock.now().saturating_sub(stored.created);
-        let ttl = policy.ttl.as_duration().unwrap_or(Duration::MAX);
-        Ok((age >= RENEWED_AFTER.min(ttl / RENEWAL_SHARE)).then_some(WriteMode::Replace))
+        let age = policy.clock.now().saturating_sub(info.created);
+        let ttl = policy.ttl.as_duration();
+        let is_young = age < RENEWED_AFTER.min(ttl.unwrap_or(Duration::MAX) / RENEWAL_SHARE);
+        let is_endless = ttl.is_none() && info.expires.is_none();
+        Ok((!is_complete || !(is_young || is_endless)).then_some(WriteMode::Replace))
     }
 }

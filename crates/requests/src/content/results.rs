@@ -3,7 +3,6 @@
 
 use std::time::Duration;
 
-use futures_util::{StreamExt, TryStreamExt, stream};
 use writeonce_core::artifact::ArtifactInfo;
 use writeonce_core::{Key, PutOutcome, WriteMode};
 
@@ -16,7 +15,8 @@ const MAX_MESSAGE_BYTES: u64 = 16 << 20;
 /// A blob must have this share of its life left, or else as long as Bazel relies on one.
 const SPARE_SHARE: u32 = 10;
 const RELIED_ON_FOR: Duration = Duration::from_hours(3);
-const CONCURRENCY: usize = 32;
+/// The blobs in one call on the store.
+const BATCH: usize = 256;
 
 impl Instance<'_> {
     /// The result of an action. It is a miss while a blob that it names is missing, or is about to
@@ -99,15 +99,15 @@ impl Instance<'_> {
     }
 
     async fn has_all(self, blobs: Vec<Digest>) -> Result<bool> {
-        let is_present = |digest: Digest| async move {
-            if digest == Digest::EMPTY {
-                return Ok(true);
+        for batch in blobs.chunks(BATCH) {
+            let stored = batch.iter().filter(|&&digest| digest != Digest::EMPTY);
+            let keys: Vec<_> = stored.map(|&digest| self.blob_key(digest)).collect();
+            let found = self.request.touch_many(&keys).await?;
+            if !found.iter().all(|blob| blob.as_ref().is_some_and(|blob| self.lasts(blob))) {
+                return Ok(false);
             }
-            let blob = self.request.touch(&self.blob_key(digest)).await?;
-            Ok(blob.is_some_and(|blob| self.lasts(&blob)))
-        };
-        let answers = stream::iter(blobs).map(is_present).buffer_unordered(CONCURRENCY);
-        answers.try_all(std::future::ready).await
+        }
+        Ok(true)
     }
 
     fn lasts(self, blob: &ArtifactInfo) -> bool {

@@ -134,6 +134,21 @@ impl<S: ArtifactStore> ArtifactStore for MeteredArtifacts<S> {
         self.series.lookup.record(Instant::now(), self.inner.touch(key).await, Option::is_some)
     }
 
+    async fn touch_many(&self, keys: &[Key]) -> Result<Vec<Option<ArtifactInfo>>> {
+        let started = Instant::now();
+        let lookup = &self.series.lookup;
+        let found = self.inner.touch_many(keys).await.inspect_err(|_| lookup.fail(started))?;
+        let hits = found.iter().flatten().count();
+        lookup.yes.inc_by(hits as u64);
+        lookup.no.inc_by((found.len() - hits) as u64);
+        lookup.duration.observe(started.elapsed().as_secs_f64());
+        Ok(found)
+    }
+
+    async fn verify(&self, key: &Key) -> Result<bool> {
+        self.series.lookup.record(Instant::now(), self.inner.verify(key).await, |&sound| sound)
+    }
+
     async fn remove(&self, key: &Key) -> Result<bool> {
         self.series.delete.record(Instant::now(), self.inner.remove(key).await, |&found| found)
     }

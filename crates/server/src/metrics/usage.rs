@@ -10,6 +10,11 @@ pub(super) fn readings(usage: &Usage) -> Vec<Reading> {
         ("store_max_bytes", "The store's budget.", usage.max_bytes),
         ("store_evictions_total", "Live entries dropped to make room.", Some(usage.evictions)),
         ("store_expirations_total", "Entries freed after their TTL.", Some(usage.expirations)),
+        (
+            "store_last_eviction_age_seconds",
+            "How long the entry that was evicted last had gone unused.",
+            usage.last_eviction_age.map(|age| age.as_secs()),
+        ),
     ];
     Reading::known(figures.map(|(name, help, value)| (name, help, value.map(|n| n as f64))))
 }

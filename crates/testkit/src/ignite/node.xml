@@ -65,7 +65,10 @@
             <!-- Ignite has users only where it has persistence. -->
             <property name="persistenceEnabled" value="#{systemProperties['test.login'] != null}"/>
             <property name="initialSize" value="#{32 * 1024 * 1024}"/>
-            <property name="maxSize" value="#{512 * 1024 * 1024}"/>
+            <property name="maxSize" value="#{(systemProperties['test.evict'] != null ? 48 : 512) * 1024 * 1024}"/>
+            <property name="pageEvictionMode" value="#{systemProperties['test.evict'] != null ? 'RANDOM_LRU' : 'DISABLED'}"/>
+            <!-- It must hold the entries that are being written, and a chunk takes 170 pages. -->
+            <property name="emptyPagesPoolSize" value="#{systemProperties['test.evict'] != null ? 1100 : 100}"/>
           </bean>
         </property>
       </bean>

@@ -4,7 +4,7 @@ use std::process::{Command, Stdio};
 use tempfile::TempDir;
 
 use super::{Login, Security};
-use crate::{Process, Restartable, free_port};
+use crate::{Process, Restartable, free_port, installed};
 
 /// One Redis process, which saves no data.
 #[derive(Debug)]
@@ -32,6 +32,13 @@ impl Redis {
     pub fn start_with(security: &Security, config: &str) -> Self {
         let config = format!("save \"\"\nrepl-diskless-sync-delay 0\n{config}");
         Self::launch("redis-server", security, Login::DATA, &config)
+    }
+
+    /// Starts Valkey in its place, with more lines of `valkey.conf`.
+    pub fn valkey(config: &str) -> Self {
+        let program = installed("valkey").join("valkey-server");
+        let config = format!("save \"\"\n{config}");
+        Self::launch(program.to_str().unwrap(), &Security::default(), Login::DATA, &config)
     }
 
     pub(super) fn launch(program: &str, security: &Security, login: Login, config: &str) -> Self {

@@ -4,6 +4,7 @@ mod access;
 mod empty_variables;
 mod eviction_at_start;
 mod guards;
+mod hot_set;
 mod htpasswd;
 mod keys;
 mod ordinary_files;

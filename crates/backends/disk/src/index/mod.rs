@@ -119,9 +119,11 @@ impl Index {
         self.deadlines.range(..=deadline(now, NONE)).filter_map(|&[_, _, slot]| self.at(slot))
     }
 
-    pub(crate) fn tick(&mut self) -> u64 {
-        self.next_tick += 1;
-        self.next_tick - 1
+    /// The time, raised so that it is above every earlier tick.
+    pub(crate) fn tick(&mut self, now: u64) -> u64 {
+        let tick = self.next_tick.max(now);
+        self.next_tick = tick.saturating_add(1);
+        tick
     }
 
     /// Counts the live artifacts. Only those that are expired and not yet freed cost any time.
@@ -204,8 +206,8 @@ impl Index {
         self.keys.chain(self.entries[found.slot].first_key)
     }
 
-    pub(crate) fn touch(&mut self, found: &Found) {
-        self.entries[found.slot].used = self.tick();
+    pub(crate) fn touch(&mut self, found: &Found, now: u64) {
+        self.entries[found.slot].used = self.tick(now);
         self.unlink(found.slot);
         self.link(found.slot);
     }

@@ -160,3 +160,19 @@ async fn expired_artifacts_and_dropped_uploads_are_freed_unasked() {
     store.close().await.unwrap();
     assert_eq!(usage(&store).await.expirations, 600);
 }
+
+#[tokio::test]
+async fn the_age_of_an_eviction_counts_from_the_last_use_also_over_a_restart() {
+    let hour = std::time::Duration::from_hours(1);
+    let site = Site::new();
+    let store = site.open_capped(MIB).await;
+    save(&store, &[0], &data(1, 600 * KIB)).await;
+    site.clock.advance(hour);
+    store.touch_many(&[key(0)]).await.unwrap();
+    store.close().await.unwrap();
+    site.clock.advance(2 * hour);
+    let store = site.open_capped(MIB).await;
+    assert_eq!(usage(&store).await.last_eviction_age, None);
+    save(&store, &[1], &data(1, 600 * KIB)).await;
+    assert_eq!(usage(&store).await.last_eviction_age, Some(2 * hour));
+}

@@ -16,6 +16,7 @@ mod read_only;
 mod real_strace;
 mod real_tmpfs;
 mod rot;
+mod scrub;
 mod shortages;
 mod site;
 mod start;

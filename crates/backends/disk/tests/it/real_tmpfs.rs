@@ -81,7 +81,7 @@ async fn a_full_disk_fails_that_write_alone() {
 #[ignore = "needs to mount: scripts/test tmpfs"]
 async fn a_disk_without_inodes_is_full_until_something_expires() {
     let Some(Mount(site)) = &Mount::in_child("nr_inodes=50") else { return };
-    let store = site.open_capped(16 * MIB).await;
+    let store = site.open().await;
     let end = fill(&store, 0, Ttl::from_secs(5).unwrap()).await;
     assert!(end > 40, "{end}");
     assert_eq!(present(&store, 50).await, Vec::from_iter(0..end), "{end}");
@@ -102,6 +102,43 @@ async fn a_cap_of_the_size_of_the_disk_never_lets_it_fill() {
     }
     assert!(usage(&store).await.evictions > 600);
     store.close().await.unwrap();
+}
+
+#[tokio::test]
+#[ignore = "needs to mount: scripts/test tmpfs"]
+async fn a_volume_smaller_than_the_cap_turns_over_and_keeps_what_is_used() {
+    let Some(Mount(site)) = &Mount::in_child("size=16m") else { return };
+    let store = site.open_capped(1024 * MIB).await;
+    save(&store, &["hot"], &data(2, MIB)).await;
+    let mut rng = fastrand::Rng::with_seed(1);
+    for round in 0..30 {
+        let sizes = [(); 4].map(|()| rng.usize(..MIB));
+        let write = async |at: usize| save(&store, &[4 * round + at], &data(1, sizes[at])).await;
+        futures_util::future::join_all((0..4).map(write)).await;
+        assert!(store.touch_many(&[key("hot")]).await.unwrap()[0].is_some());
+    }
+    let held = usage(&store).await;
+    assert!(held.bytes > 10 << 20, "{held:?}");
+
+    // What can never fit evicts nothing.
+    assert!(matches!(store.begin(Some(17 << 20)).await, Err(Error::Full(_))));
+    assert_eq!(usage(&store).await, held);
+    assert_eq!(load(&store, "hot").await, Some(data(2, MIB)));
+    upload(&store, 999, 12).await.unwrap();
+    store.close().await.unwrap();
+}
+
+#[tokio::test]
+#[ignore = "needs to mount: scripts/test tmpfs"]
+async fn a_capped_store_evicts_for_inodes() {
+    let Some(Mount(site)) = &Mount::in_child("nr_inodes=50") else { return };
+    let store = site.open_capped(16 * MIB).await;
+    for number in 0..200 {
+        save(&store, &[number], &data(1, 10)).await;
+    }
+    let kept = present(&store, 200).await;
+    assert!(kept.len() > 35, "{kept:?}");
+    assert_eq!(kept, Vec::from_iter(kept[0]..200));
 }
 
 #[tokio::test]

@@ -32,6 +32,7 @@ pub(super) fn encode(command: Command<'_>) -> (&'static str, Form) {
     let form = Form::default();
     match command {
         Command::Get(key) => ("get", form.with("key", key.as_str())),
+        Command::Contains(key) => ("conkey", form.with("key", key.as_str())),
         Command::Delete(key) => ("rmv", form.with("key", key.as_str())),
         Command::CreateCache => ("getorcreate", form),
         Command::Put(entry, mode) => {
@@ -96,8 +97,8 @@ impl Reply {
             (Command::Get(_), Value::String(text)) => Ok(Answer::Value(Some(text.into()))),
             (Command::Get(_), _) => Err(Failure::not_text()),
             (Command::CreateCache, _) => Ok(Answer::Done(true)),
-            (Command::Put(..) | Command::Delete(_), Value::Bool(done)) => Ok(Answer::Done(done)),
-            (Command::Put(..) | Command::Delete(_), _) => Err(Failure::misfit()),
+            (_, Value::Bool(done)) => Ok(Answer::Done(done)),
+            _ => Err(Failure::misfit()),
         }
     }
 }

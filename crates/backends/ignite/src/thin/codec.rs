@@ -15,6 +15,7 @@ const THIN_CLIENT: u8 = 2;
 const OP_GET: i16 = 1000;
 const OP_PUT: i16 = 1001;
 const OP_PUT_IF_ABSENT: i16 = 1002;
+const OP_CONTAINS_KEY: i16 = 1011;
 const OP_REMOVE_KEY: i16 = 1016;
 const OP_GET_OR_CREATE_CACHE: i16 = 1052;
 const OP_GET_BINARY_TYPE: i16 = 3002;
@@ -127,6 +128,7 @@ pub(super) fn foreign() -> Failure {
 pub(super) fn request(id: u64, cache: &Cache, command: Command<'_>) -> Vec<u8> {
     let (operation, text_bytes) = match command {
         Command::Get(key) => (OP_GET, key.as_bytes().len()),
+        Command::Contains(key) => (OP_CONTAINS_KEY, key.as_bytes().len()),
         Command::Delete(key) => (OP_REMOVE_KEY, key.as_bytes().len()),
         Command::CreateCache => (OP_GET_OR_CREATE_CACHE, cache.name.len()),
         Command::Put(entry, mode) => (
@@ -139,7 +141,7 @@ pub(super) fn request(id: u64, cache: &Cache, command: Command<'_>) -> Vec<u8> {
         frame.put_u64_le(id);
         match command {
             Command::CreateCache => put_string(frame, cache.name.as_bytes()),
-            Command::Get(key) | Command::Delete(key) => {
+            Command::Get(key) | Command::Contains(key) | Command::Delete(key) => {
                 frame.put_i32_le(cache.id);
                 frame.put_u8(0);
                 put_string(frame, key.as_bytes());
@@ -177,9 +179,10 @@ pub(crate) fn answer(mut reply: Bytes, command: Command<'_>) -> Result<Answer, F
             if reply.is_empty() { Ok(Answer::Value(Some(value))) } else { Err(Failure::misfit()) }
         }
         (Command::Get(_), [_, ..]) => Err(Failure::not_text()),
-        (Command::Put(_, WriteMode::Create) | Command::Delete(_), &[done @ (0 | 1)]) => {
-            Ok(Answer::Done(done == 1))
-        }
+        (
+            Command::Put(_, WriteMode::Create) | Command::Contains(_) | Command::Delete(_),
+            &[done @ (0 | 1)],
+        ) => Ok(Answer::Done(done == 1)),
         (Command::Put(_, WriteMode::Replace) | Command::CreateCache, []) => Ok(Answer::Done(true)),
         _ => Err(Failure::misfit()),
     }

@@ -51,3 +51,43 @@ async fn random_histories_match_the_model() {
         }
     }
 }
+
+#[tokio::test]
+async fn touches_change_the_order_of_eviction_and_no_deadline() {
+    for seed in 0..20 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let (store, clock) = store_of(ROOM as u64 * CHARGE);
+        // As above, from the least recently used.
+        let mut model = Vec::<(u64, u64)>::new();
+        for now in 0..60 {
+            for _ in 0..20 {
+                let number = rng.u64(..KEYS / 2);
+                let used =
+                    model.iter().position(|&(held, _)| held == number).map(|at| model.remove(at));
+                if rng.bool() {
+                    assert_eq!(
+                        store.touch_entries(&[key(number)]).await.unwrap(),
+                        [used.is_some()]
+                    );
+                    model.extend(used);
+                    continue;
+                }
+                let seconds = 3 * rng.u64(1..4);
+                let _stored = store.put(entry(number, seconds), WriteMode::Replace).await.unwrap();
+                model.push((number, now + seconds));
+                // How many fit depends on how many were touched, but those that go are the first.
+                let kept = present(&store, KEYS / 2).await;
+                model.drain(..model.len() - kept.len());
+                assert!(model.iter().all(|(held, _)| kept.contains(held)), "seed {seed}");
+                assert!(store.usage().await.unwrap().unwrap().bytes <= ROOM as u64 * CHARGE);
+            }
+            clock.advance(Duration::from_secs(1));
+            model.retain(|&(_, deadline)| deadline > now + 1);
+        }
+        assert!(store.usage().await.unwrap().unwrap().evictions > 0);
+        for number in 0..KEYS {
+            store.delete(&key(number)).await.unwrap();
+        }
+        assert_eq!(store.usage().await.unwrap().unwrap().bytes, 0);
+    }
+}

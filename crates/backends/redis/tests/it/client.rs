@@ -1,12 +1,4 @@
-mod cluster;
-mod outages;
-mod readiness;
-mod replies;
-mod security;
-mod sentinel;
-mod single;
-mod stress_faults;
-mod warnings;
+//! A store for tests, and shorthands for what they do with it.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -17,71 +9,73 @@ use writeonce_core::{Bytes, Entry, Key, PutOutcome, Result, Store, Ttl, WriteMod
 use writeonce_redis::{RedisConfig, RedisStore};
 use writeonce_testkit::Proxy;
 
-const HOUR: Ttl = Ttl::at_least(Duration::from_secs(3600));
+use crate::warnings;
+
+pub(crate) const HOUR: Ttl = Ttl::at_least(Duration::from_secs(3600));
 
 /// The settings for `url`, with time to connect on a busy machine.
-fn config(url: &str) -> RedisConfig {
+pub(crate) fn config(url: &str) -> RedisConfig {
     let mut config = RedisConfig::from_url(url.parse().unwrap()).unwrap();
     config.connect_timeout = Duration::from_secs(10);
     config
 }
 
-fn key(name: &str) -> Key {
+pub(crate) fn key(name: &str) -> Key {
     Key::new(name).unwrap()
 }
 
-fn entry(name: &str, value: impl Into<Bytes>) -> Entry {
+pub(crate) fn entry(name: &str, value: impl Into<Bytes>) -> Entry {
     Entry::new(key(name), value, HOUR)
 }
 
 /// A store for tests that block, as the testkit's servers do.
-struct Client {
-    store: RedisStore,
-    runtime: Runtime,
+pub(crate) struct Client {
+    pub(crate) store: RedisStore,
+    pub(crate) runtime: Runtime,
 }
 
 impl Client {
-    fn connect(config: RedisConfig) -> Result<Self> {
+    pub(crate) fn connect(config: RedisConfig) -> Result<Self> {
         warnings::listen();
         let runtime = Runtime::new().unwrap();
         Ok(Self { store: runtime.block_on(RedisStore::connect(config))?, runtime })
     }
 
-    fn open(url: &str) -> Self {
+    pub(crate) fn open(url: &str) -> Self {
         Self::connect(config(url)).unwrap()
     }
 
     /// A store with one connection, which goes through `proxy`.
-    fn through(proxy: &Proxy) -> Self {
+    pub(crate) fn through(proxy: &Proxy) -> Self {
         Self::open(&format!("redis://127.0.0.1:{}?connections=1", proxy.port()))
     }
 
     /// The whole message of a connection that must fail.
-    fn refusal(config: RedisConfig) -> String {
+    pub(crate) fn refusal(config: RedisConfig) -> String {
         let error = Self::connect(config).err().expect("it connected");
         assert!(!format!("{error:?}").contains("hunter2"), "{error:?}");
         describe(&error)
     }
 
-    fn get(&self, name: &str) -> Result<Option<Bytes>> {
+    pub(crate) fn get(&self, name: &str) -> Result<Option<Bytes>> {
         self.runtime.block_on(self.store.get(&key(name)))
     }
 
-    fn create(&self, name: &str, value: impl Into<Bytes>) -> Result<PutOutcome> {
+    pub(crate) fn create(&self, name: &str, value: impl Into<Bytes>) -> Result<PutOutcome> {
         self.runtime.block_on(self.store.put(entry(name, value), WriteMode::Create))
     }
 
-    fn ping(&self) -> Result<()> {
+    pub(crate) fn ping(&self) -> Result<()> {
         self.runtime.block_on(self.store.ping())
     }
 
     /// Creates entries whose values are their names.
-    fn create_all(&self, names: &[String]) -> Result<Vec<PutOutcome>> {
+    pub(crate) fn create_all(&self, names: &[String]) -> Result<Vec<PutOutcome>> {
         let entries = names.iter().map(|name| entry(name, name.clone())).collect();
         self.runtime.block_on(self.store.put_many(entries, WriteMode::Create))
     }
 
-    fn list(&self, prefix: &str) -> Result<BTreeSet<String>> {
+    pub(crate) fn list(&self, prefix: &str) -> Result<BTreeSet<String>> {
         let mut names = BTreeSet::new();
         let mut cursor = None;
         loop {
@@ -95,13 +89,13 @@ impl Client {
     }
 
     #[track_caller]
-    fn assert_works(&self, name: &str) {
+    pub(crate) fn assert_works(&self, name: &str) {
         assert_eq!(self.create(name, "value").unwrap(), PutOutcome::Stored);
         assert_eq!(self.get(name).unwrap().unwrap(), "value");
     }
 
     /// Whether a write under a fresh key succeeds before its caller gives up.
-    fn writes_promptly(&self) -> bool {
+    pub(crate) fn writes_promptly(&self) -> bool {
         let entry = entry(&format!("{:?}", std::time::Instant::now()), "value");
         let write = self.store.put(entry, WriteMode::Create);
         let limited = async { tokio::time::timeout(Duration::from_millis(500), write).await };
@@ -111,12 +105,12 @@ impl Client {
     }
 }
 
-fn names(prefix: &str, count: usize) -> Vec<String> {
+pub(crate) fn names(prefix: &str, count: usize) -> Vec<String> {
     (0..count).map(|number| format!("{prefix}{number}")).collect()
 }
 
 /// Runs the conformance suite on `url`, and ends it by dropping `servers`.
-fn assert_conforms(url: &str, servers: impl Send + 'static) {
+pub(crate) fn assert_conforms(url: &str, servers: impl Send + 'static) {
     let mut several_connections = config(url);
     several_connections.connections = 3;
     let own = Client::open(url);

@@ -2,5 +2,6 @@
 
 mod connections;
 mod real_s3;
+mod services;
 mod strangers;
 mod wire;

@@ -7,17 +7,20 @@ mod lifetimes;
 mod links;
 mod names;
 mod pins;
+mod presence;
 mod reader;
 mod records;
 mod release;
 mod scan;
 mod staging;
+mod use_logs;
 mod writer;
 
 use std::fmt;
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use parking_lot::Mutex;
 
 use self::lifetimes::Lifetimes;
 use self::links::Which;
@@ -25,8 +28,9 @@ use self::names::Slot;
 use self::pins::Pins;
 use self::records::Records;
 use self::writer::Writer;
+use super::uses::UseLog;
 use super::{Artifact, ArtifactInfo, ArtifactStore, ArtifactWriter, GcPolicy, Tally, tasks};
-use crate::{Clock, Error, Key, Result, Store, SystemClock, Usage};
+use crate::{Clock, Error, Key, Result, Store, Usage, WallClock};
 
 /// With its name and checksum, such a chunk still fits a size class of 512 KiB.
 const DEFAULT_CHUNK_BYTES: usize = 511 << 10;
@@ -61,6 +65,9 @@ const CONCURRENCY: usize = 8;
 ///   that start with `writeonce:a1:` are touched.
 /// - Make one per store and process, and clone it. A download outlives the replacement or removal
 ///   of its key through any clone; through another instance, it may fail.
+/// - On a store with a [cheap touch](crate::Capabilities::cheap_touch), each use of an artifact
+///   reaches all its chunks, and one that has lost a chunk is a miss. On another, only the loss of
+///   the first chunk shows before the download.
 /// - On a store that lists its keys, call [`collect`](ArtifactStore::collect) now and then. It
 ///   frees what a killed process left behind.
 /// - A store has no conditional delete. So a collection, or a read that drops a damaged artifact,
@@ -81,15 +88,22 @@ struct Inner {
     chunk_bytes: usize,
     lifetimes: Arc<Lifetimes>,
     pins: Pins,
+    /// What [`GcPolicy::target_bytes`] evicts by.
+    uses: UseLog,
+    /// What the collections have evicted for their targets, once one has.
+    evicted: Arc<Mutex<Option<Usage>>>,
 }
 
 impl Chunked {
     /// Keeps artifacts in `store`.
     pub fn new(store: impl Store) -> Self {
         let store = Arc::new(store);
+        let records = Records::new(store.clone());
         let inner = Inner {
-            records: Records::new(store.clone()),
-            clock: Arc::new(SystemClock::default()),
+            uses: UseLog::new(records.clone(), false),
+            evicted: Arc::default(),
+            records,
+            clock: Arc::new(WallClock),
             chunk_bytes: 0,
             lifetimes: Arc::new(Lifetimes::new(store.capabilities())),
             pins: Pins::default(),
@@ -97,7 +111,8 @@ impl Chunked {
         Self { inner }.with_chunk_bytes(DEFAULT_CHUNK_BYTES)
     }
 
-    /// Tells the time by `clock`, which should be the one that the store counts TTLs by.
+    /// Tells the time by `clock`, which should be the one that the store counts TTLs by. The default
+    /// is the time of day.
     #[must_use]
     pub fn with_clock(mut self, clock: impl Clock) -> Self {
         self.inner.clock = Arc::new(clock);
@@ -145,6 +160,10 @@ impl ArtifactStore for Chunked {
         self.inner.inspect(Slot::of(key)).await
     }
 
+    async fn touch(&self, key: &Key) -> Result<Option<ArtifactInfo>> {
+        self.inner.touch(Slot::of(key)).await
+    }
+
     async fn remove(&self, key: &Key) -> Result<bool> {
         Ok(self.inner.remove(vec![Slot::of(key)], Which::Any).await? > 0)
     }
@@ -162,10 +181,17 @@ impl ArtifactStore for Chunked {
     }
 
     async fn occupancy(&self) -> Result<Option<Usage>> {
-        self.inner.records.store.usage().await
+        let own = self.inner.records.store.usage().await?;
+        let evicted = *self.inner.evicted.lock();
+        let (Some(mut usage), Some(evicted)) = (own, evicted) else { return Ok(own.or(evicted)) };
+        usage.evictions += evicted.evictions;
+        usage.last_eviction_age = evicted.last_eviction_age.or(usage.last_eviction_age);
+        Ok(Some(usage))
     }
 
     async fn close(&self) -> Result<()> {
+        // Without them, some artifacts only look older than they are.
+        let _ = self.inner.uses.flush().await;
         self.inner.records.store.close().await
     }
 }

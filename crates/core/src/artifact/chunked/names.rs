@@ -10,10 +10,15 @@ use crate::{Error, Key, Result};
 pub(super) const HEADS: &str = "writeonce:a1:h:";
 pub(super) const CHUNKS: &str = "writeonce:a1:c:";
 pub(super) const LEASES: &str = "writeonce:a1:u:";
+pub(super) const USE_LOGS: &str = "writeonce:a1:r:";
 const LOCKS: &str = "writeonce:a1:l:";
 
 fn name(prefix: &str, rest: &str) -> Key {
     Key::new([prefix, rest].concat()).expect("no prefix is empty")
+}
+
+pub(super) fn use_log(log: &str) -> Key {
+    name(USE_LOGS, log)
 }
 
 /// Where the head of one artifact key lives: the key's SHA-256.

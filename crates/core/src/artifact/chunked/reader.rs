@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use bytes::{Bytes, BytesMut};
 use futures_util::{StreamExt, stream};
 
-use super::head::{Head, Inline, Section};
+use super::head::{Head, Inline, Layout, Section};
 use super::links::Which;
 use super::names::Slot;
 use super::pins::Pin;
@@ -31,21 +31,28 @@ fn lost() -> Error {
 }
 
 impl Inner {
-    /// The first chunk is fetched here. Stores evict it first, and a miss serves the caller better
+    /// All chunks are looked for here, and the first is fetched, since a miss serves the caller better
     /// than a download that breaks off.
     pub(super) async fn open(&self, slot: Slot) -> Result<Option<Artifact>> {
         self.follow(slot, |head, info| async move {
             let data = head.layout.data();
             let mut pin = None;
             let first = if data.bytes == 0 {
+                if !self.touch_records(&[slot], head.layout).await? {
+                    return Ok(None);
+                }
                 head.inline.slice(head.inline.len() - info.size as usize..)
             } else {
                 pin = self.pins.hold(&self.records, data.upload);
-                match chunk(&self.records, data, 0).await? {
-                    Some(first) if pin.is_some() => first,
+                let slots = [slot];
+                let is_whole = self.touch_records(&slots, head.layout);
+                match tokio::join!(is_whole, chunk(&self.records, data, 0)) {
+                    (Err(error), _) | (_, Err(error)) => return Err(error),
+                    (Ok(true), Ok(Some(first))) if pin.is_some() => first,
                     _ => return Ok(None),
                 }
             };
+            self.record_use(head.layout);
             let inner = self.clone();
             let ahead = VecDeque::new();
             let reader = Reader {
@@ -65,7 +72,32 @@ impl Inner {
     }
 
     pub(super) async fn inspect(&self, slot: Slot) -> Result<Option<ArtifactInfo>> {
-        self.follow(slot, |_, info| async { Ok(Some(info)) }).await
+        self.follow(slot, |head, info| async move {
+            // Where reading the head was a use of it, the chunks must not be left to go before it.
+            let is_lost = self.records.capabilities.reads_are_uses
+                && !self.touch_records(&[slot], head.layout).await?;
+            Ok((!is_lost).then_some(info))
+        })
+        .await
+    }
+
+    pub(super) async fn touch(&self, slot: Slot) -> Result<Option<ArtifactInfo>> {
+        if !self.records.capabilities.cheap_touch {
+            return Ok(self.open(slot).await?.map(|artifact| artifact.info));
+        }
+        self.follow(slot, |head, info| async move {
+            let is_whole = self.touch_records(&[slot], head.layout).await?;
+            self.record_use(head.layout);
+            Ok(is_whole.then_some(info))
+        })
+        .await
+    }
+
+    fn record_use(&self, layout: Layout) {
+        // Without a listing there is no collection to tell.
+        if self.records.capabilities.listing {
+            self.uses.record(layout.upload.0, self.clock.now());
+        }
     }
 
     /// Reads a slot's head and metadata, and gives them to `load`, whose `None` is a lost chunk.

@@ -14,6 +14,8 @@ use crate::{
 const VERSION: u8 = 1;
 /// The version and the CRC-32. They follow the payload, which then need not be moved.
 pub(super) const TRAILER_BYTES: usize = 5;
+/// The TTL of a record that should have none, on a store that could not evict it then.
+const TEN_YEARS: Ttl = Ttl::from_secs(10 * 365 * 86_400).unwrap();
 
 /// What a read of a record found.
 pub(super) enum Found<T> {
@@ -35,7 +37,7 @@ impl<T> Found<T> {
 #[derive(Clone)]
 pub(super) struct Records {
     pub(super) store: Arc<dyn Store>,
-    capabilities: Capabilities,
+    pub(super) capabilities: Capabilities,
     /// Apart, so that no small artifact waits behind the chunks of large ones.
     head_reads: Arc<ReadLimit>,
     chunk_reads: Arc<ReadLimit>,
@@ -79,7 +81,8 @@ impl Records {
         if !self.capabilities.binary_values {
             payload = STANDARD.encode(payload).into_bytes();
         }
-        Entry::new(name, payload, ttl)
+        let is_endless = ttl == Ttl::FOREVER && self.capabilities.eviction_needs_ttl;
+        Entry::new(name, payload, if is_endless { TEN_YEARS } else { ttl })
     }
 
     fn unseal(&self, name: &Key, mut value: Bytes) -> Option<Bytes> {

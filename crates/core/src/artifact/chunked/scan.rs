@@ -10,6 +10,7 @@ use super::names::{self, Slot, Upload};
 use super::records::Found;
 use super::{CONCURRENCY, Inner};
 use crate::Result;
+use crate::artifact::uses::Candidate;
 use crate::artifact::{Count, GcPolicy, Tally};
 
 /// A live artifact.
@@ -81,35 +82,61 @@ impl Inner {
         }
         self.remove(scan.damaged, Which::Damaged).await?;
 
-        let victims = victims(scan.artifacts, policy, self.clock.now());
+        let now = self.clock.now();
+        let is_old = |candidate: &Candidate<Listed>| {
+            policy.max_age.is_some_and(|age| now.saturating_sub(candidate.created) >= age)
+        };
+        let candidates = scan.artifacts.into_iter().map(|(upload, listed)| Candidate {
+            id: upload.0,
+            created: listed.created,
+            size: listed.size,
+            item: listed,
+        });
+        let (old, rest) = candidates.partition(is_old);
+        let mut removed = Tally::default();
+        self.remove_all(old, &mut removed).await?;
+        self.evict(rest, policy.target_bytes, &mut removed).await?;
+        Ok(removed)
+    }
+
+    async fn evict(
+        &self,
+        candidates: Vec<Candidate<Listed>>,
+        target_bytes: Option<u64>,
+        removed: &mut Tally,
+    ) -> Result<()> {
+        let keys_before = removed.total().keys;
+        let mut eviction = self.uses.evict(candidates, target_bytes).await?;
+        while let victims = eviction.next_victims().await?
+            && !victims.is_empty()
+        {
+            self.remove_all(victims, removed).await?;
+        }
+        let last_use = eviction.last_victims_use();
+        let kept = eviction.finish().await;
+        let mut evicted = self.evicted.lock();
+        if let Some(last_use) = last_use {
+            let usage = evicted.get_or_insert_default();
+            usage.evictions += removed.total().keys - keys_before;
+            usage.last_eviction_age = Some(self.clock.now().saturating_sub(last_use));
+        }
+        if let Some(usage) = &mut *evicted {
+            usage.entries = kept.iter().map(|kept| kept.item.slots.len() as u64).sum();
+            usage.bytes = kept.iter().fold(0, |bytes, kept| bytes.saturating_add(kept.size));
+        }
+        Ok(())
+    }
+
+    async fn remove_all(&self, victims: Vec<Candidate<Listed>>, removed: &mut Tally) -> Result<()> {
         let mut removals = stream::iter(victims)
-            .map(|(upload, Listed { size, kind, slots, .. })| async move {
-                let keys = self.remove(slots, Which::Of(upload)).await;
+            .map(|Candidate { id, item: Listed { size, kind, slots, .. }, .. }| async move {
+                let keys = self.remove(slots, Which::Of(Upload(id))).await;
                 keys.map(|keys| (kind, Count { keys, bytes: if keys > 0 { size } else { 0 } }))
             })
             .buffer_unordered(CONCURRENCY);
-        let mut removed = Tally::default();
         while let Some((kind, count)) = removals.try_next().await? {
             removed.add(kind, count);
         }
-        Ok(removed)
+        Ok(())
     }
-}
-
-/// The artifacts that `policy` names, oldest first.
-fn victims(
-    live: HashMap<Upload, Listed>,
-    policy: GcPolicy,
-    now: Duration,
-) -> Vec<(Upload, Listed)> {
-    let mut bytes: u128 = live.values().map(|listed| u128::from(listed.size)).sum();
-    let mut by_age: Vec<_> = live.into_iter().collect();
-    by_age.sort_unstable_by_key(|(_, listed)| listed.created);
-    let named = by_age.into_iter().take_while(|(_, listed)| {
-        let old = policy.max_age.is_some_and(|age| now.saturating_sub(listed.created) >= age);
-        let excess = policy.target_bytes.is_some_and(|target| bytes > target.into());
-        bytes -= u128::from(listed.size);
-        old || excess
-    });
-    named.collect()
 }

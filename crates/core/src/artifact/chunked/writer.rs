@@ -138,18 +138,21 @@ impl Writer {
         // If the artifact all but fills the store, room for its heads was made of its first chunk.
         if evicts
             && outcomes.contains(&PutOutcome::Stored)
-            && self
-                .inner
-                .records
-                .get_chunk(&self.upload.chunk(0), layout.chunk_bytes as u64)
-                .await?
-                .intact()
-                .is_none()
+            && !self.is_whole(&slots, layout).await?
             && self.inner.remove(slots, Which::Of(self.upload)).await? > 0
         {
             return Err(evicted());
         }
         Ok(outcomes)
+    }
+
+    async fn is_whole(&self, slots: &[Slot], layout: Layout) -> Result<bool> {
+        let records = &self.inner.records;
+        if records.capabilities.cheap_touch {
+            return self.inner.touch_records(slots, layout).await;
+        }
+        let first = records.get_chunk(&self.upload.chunk(0), layout.chunk_bytes as u64).await?;
+        Ok(first.intact().is_some())
     }
 }
 

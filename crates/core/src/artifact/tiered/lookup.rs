@@ -70,6 +70,23 @@ impl Tiers {
         question.await.inspect(|info| self.lookup_cache.record(key, asked, info.as_ref()))
     }
 
+    /// Asks the shared store only about the keys that have no cached look-up.
+    pub(super) async fn touch_many(&self, keys: &[Key]) -> Result<Vec<Option<ArtifactInfo>>> {
+        let mut found: Vec<_> = keys.iter().map(|key| self.lookup_cache.get(key)).collect();
+        let unknown = keys.iter().zip(&mut found).filter(|(_, info)| info.is_none());
+        let (unknown, places): (Vec<_>, Vec<_>) =
+            unknown.map(|(key, place)| (key.clone(), place)).unzip();
+        if !unknown.is_empty() {
+            let asked = self.lookup_cache.moment();
+            let answers = self.shared.touch_many(&unknown).await?;
+            for ((key, place), info) in unknown.iter().zip(places).zip(answers) {
+                self.lookup_cache.record(key, asked, info.as_ref());
+                *place = info;
+            }
+        }
+        Ok(found)
+    }
+
     pub(super) async fn open_shared(&self, key: &Key) -> Result<Option<Artifact>> {
         self.shared_lookups.fetch_add(1, Ordering::Relaxed);
         self.shared.open(key).await

@@ -75,11 +75,12 @@ impl LookupCache {
 
     /// What `key` held no longer than `max_stale` ago, unless that has expired.
     pub(super) fn get(&self, key: &Key) -> Option<ArtifactInfo> {
-        let now = self.clock.now();
         let generations = self.generations.lock();
+        let now = self.clock.now();
         let CachedLookup { asked, info, .. } = generations.get(key)?;
         let is_live = |info: &&ArtifactInfo| info.expires.is_none_or(|at| now < at);
-        let is_recent = now < asked.time.saturating_add(self.max_stale);
+        // The clock may have been set back.
+        let is_recent = now.checked_sub(asked.time).is_some_and(|age| age < self.max_stale);
         info.as_ref().filter(is_live).filter(|_| is_recent).cloned()
     }
 

@@ -25,7 +25,7 @@ use self::reader::Source;
 use self::single_flight::SingleFlight;
 use self::writer::Writer;
 use super::{Artifact, ArtifactInfo, ArtifactStore, ArtifactWriter, GcPolicy, Tally};
-use crate::{Clock, Key, Result, SystemClock, Usage};
+use crate::{Clock, Key, Result, Usage, WallClock};
 
 /// Keeps copies of a shared store's artifacts in a local one, such as a disk. Clones share
 /// everything.
@@ -33,9 +33,10 @@ use crate::{Clock, Key, Result, SystemClock, Usage};
 /// - A write goes to both, and counts once the shared store has it. That store decides every race.
 /// - A read copies what the local store lacks as it streams. Callers that lack the same data at the
 ///   same time share one fetch.
-/// - [`open`](ArtifactStore::open) may give an artifact that *another process* replaced or removed
-///   up to `max_stale` ago, and never an expired one. A miss is always current, and so are
-///   [`inspect`](ArtifactStore::inspect) and [`touch`](ArtifactStore::touch).
+/// - [`open`](ArtifactStore::open) and [`touch_many`](ArtifactStore::touch_many) may give an
+///   artifact that *another process* replaced or removed up to `max_stale` ago, and never an expired
+///   one. A miss is always current, and so are [`inspect`](ArtifactStore::inspect) and
+///   [`touch`](ArtifactStore::touch).
 /// - A failure of the shared store is an error. One of the local store is only
 ///   [counted](Self::counts).
 /// - Counts, collections and occupancy are those of the shared store.
@@ -72,7 +73,7 @@ impl Tiered {
     /// Puts `local` in front of `shared`. With a `max_stale` of zero, every `open` asks the shared
     /// store what the key holds, and only the data comes from the local one.
     pub fn new(local: impl ArtifactStore, shared: impl ArtifactStore, max_stale: Duration) -> Self {
-        Self::new_on_clock(local, shared, max_stale, SystemClock::default())
+        Self::new_on_clock(local, shared, max_stale, WallClock)
     }
 
     /// [`new`](Self::new), telling the time by `clock`, which should be the shared store's.
@@ -136,6 +137,18 @@ impl ArtifactStore for Tiered {
 
     async fn touch(&self, key: &Key) -> Result<Option<ArtifactInfo>> {
         self.0.describe(key, self.0.shared.touch(key)).await
+    }
+
+    async fn touch_many(&self, keys: &[Key]) -> Result<Vec<Option<ArtifactInfo>>> {
+        self.0.touch_many(keys).await
+    }
+
+    async fn verify(&self, key: &Key) -> Result<bool> {
+        let is_intact = self.0.shared.verify(key).await?;
+        if !is_intact {
+            self.0.lookup_cache.forget(key);
+        }
+        Ok(is_intact)
     }
 
     async fn remove(&self, key: &Key) -> Result<bool> {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use writeonce_core::{Ttl, WriteMode};
+use writeonce_core::{StoreExt, Ttl, WriteMode};
 
 use crate::site::{Site, sha256};
 
@@ -32,13 +32,28 @@ async fn a_blob_must_have_its_digest_also_when_it_is_there() {
     for (data, want) in [(&b"blob"[..], 201), (b"blob", 200), (b"other", 400), (b"", 400)] {
         assert_eq!(site.put(&path, data).await, want);
     }
-    site.clock.advance(Duration::from_mins(10));
-    assert_eq!(site.put(&path, b"blob").await, 201);
+    // Without a TTL there is nothing to renew, and a new upload would end other servers' downloads.
+    site.clock.advance(Duration::from_hours(1));
+    assert_eq!(site.put(&path, b"blob").await, 200);
     let upper = format!("/main/cas/{}", sha256(b"blob").to_uppercase());
     assert_eq!(site.get(&upper).await.unwrap(), b"blob");
     assert_eq!(site.get(&path.replace("main", "other")).await, None);
     assert_eq!(site.put(&format!("/cas/{}", "a".repeat(40)), b"blob").await, 400);
     assert_eq!(site.get(&blob_path(b"")).await.unwrap(), b"");
+}
+
+#[tokio::test]
+async fn damage_is_repaired_by_the_next_upload() {
+    let data = vec![7; 600_000];
+    for path in [blob_path(&data), "/gradle/kept".into()] {
+        let site = Site::new(|config| config.mode = WriteMode::Create);
+        site.put(&path, &data).await;
+        let chunks = writeonce_testkit::keys_in(&site.memory, "writeonce:a1:c:").await;
+        let last = chunks.iter().max().unwrap();
+        site.memory.replace(last, "damaged", Ttl::FOREVER).await.unwrap();
+        assert_eq!(site.put(&path, &data).await, 201, "{path}");
+        assert!(site.get(&path).await.unwrap() == data);
+    }
 }
 
 #[tokio::test]

@@ -60,8 +60,13 @@ impl Call<'_> {
     async fn advance(self, slot: &mut Option<Partial>, chunk: Chunk) -> Result<(), ChunkError> {
         let Chunk { hash, data, offset, total } = chunk;
         let staged = slot.take();
-        // The chunk is dropped for the stored blob's sake, so that one must count as used.
-        if self.touch_record(&Kind::Blob.key(&hash)).await?.is_some() {
+        // The chunks are dropped for the stored blob's sake, so that one must be sound and count as used.
+        let key = Kind::Blob.key(&hash);
+        let stored = match offset {
+            0 => self.verify_record(&key).await?,
+            _ => self.inspect_record(&key).await?,
+        };
+        if stored.is_some() {
             return Ok(());
         }
         let mut partial = match staged {

@@ -28,6 +28,12 @@ impl Call<'_> {
         }
     }
 
+    /// Whether `key` names anything. A damaged artifact gives its key up.
+    pub(crate) async fn is_taken(self, key: &Digest) -> Result<bool> {
+        Ok(self.verify_record(&Kind::Artifact.key(key)).await?.is_some()
+            || self.inspect_pushed(key).await?.is_some())
+    }
+
     /// Describes what `key` names among the records that came over NNG.
     pub(crate) async fn inspect_pushed(self, key: &Digest) -> Result<Option<ArtifactInfo>> {
         let blob = Kind::Blob.key(key);

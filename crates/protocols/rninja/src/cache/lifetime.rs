@@ -25,8 +25,8 @@ impl Call<'_> {
         self.unless_overdue(key, self.request.inspect(key).await?).await
     }
 
-    pub(super) async fn touch_record(self, key: &Key) -> Result<Option<ArtifactInfo>> {
-        self.unless_overdue(key, self.request.touch(key).await?).await
+    pub(super) async fn verify_record(self, key: &Key) -> Result<Option<ArtifactInfo>> {
+        self.unless_overdue(key, self.request.verify(key).await?.map(|sound| sound.info)).await
     }
 
     async fn unless_overdue(

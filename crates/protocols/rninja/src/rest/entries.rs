@@ -64,7 +64,7 @@ pub(super) async fn put(
     let key = parse_key(key)?;
     let declared = body.remaining();
     let mut receiver = call.request.receive(declared, ()).await?;
-    if call.inspect(&key).await?.is_some() {
+    if call.is_taken(&key).await? {
         drop(receiver);
         // The body of a taken key is still read: many clients see no reply until they have sent it
         // all, and one of unknown length may yet prove too large.

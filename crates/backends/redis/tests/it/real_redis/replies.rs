@@ -46,7 +46,7 @@ fn a_read_never_gets_the_reply_of_the_next_call() {
 
 #[test]
 #[ignore = "needs redis; run scripts/test"]
-fn one_hang_up_does_not_cost_a_connection_its_numbered_marks() {
+fn one_hang_up_does_not_cost_a_connection_its_numbered_pings() {
     let redis = Redis::start();
     let proxy = Proxy::start(redis.port());
     let numbered_ping = Fault::LoseReplyTo("*2\r\n$4\r\nPING".into());
@@ -56,7 +56,7 @@ fn one_hang_up_does_not_cost_a_connection_its_numbered_marks() {
 
     proxy.set(numbered_ping);
     assert_eq!(client.get("absent").unwrap(), None);
-    assert_eq!(proxy.fault(), Fault::None, "the read had no numbered mark");
+    assert_eq!(proxy.fault(), Fault::None, "the read had no numbered sync ping");
     assert_eq!(warnings::take(proxy.port()), [""; 0]);
 }
 

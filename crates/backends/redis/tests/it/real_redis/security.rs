@@ -95,3 +95,13 @@ fn a_server_that_quotes_the_login_does_not_leak_it() {
     let message = Client::refusal(config(&format!("redis://:hunter2@127.0.0.1:{}", redis.port())));
     assert!(message.contains("unknown command"), "{message}");
 }
+
+#[test]
+#[ignore = "needs redis; run scripts/test"]
+fn nodes_that_announce_the_address_of_their_host_name_are_verified_by_that_name() {
+    let certificates = Some(Certificates::for_host_name_only().into());
+    let cluster = RedisCluster::start(&Security { certificates, login: false });
+    let client = Client::open(&cluster.url().replace("127.0.0.1", "localhost"));
+    client.create_all(&names("key", 100)).unwrap();
+    assert!(Client::refusal(config(&cluster.url())).contains("certificate"));
+}

@@ -37,7 +37,7 @@ fn an_entry_is_a_string_under_its_bare_key_in_the_chosen_database() {
 
 #[test]
 #[ignore = "needs redis; run scripts/test"]
-fn a_batch_is_one_write_and_only_its_mark_is_sent_with_it() {
+fn a_batch_is_one_write_and_only_its_sync_ping_is_sent_with_it() {
     let redis = Redis::start();
     let mut config = config(&redis.url());
     config.connections = 1;

@@ -7,6 +7,7 @@ mod fault_proxy;
 mod objects;
 mod replies;
 mod stress_faults;
+mod uses;
 
 use std::sync::Arc;
 
