@@ -23,10 +23,11 @@ impl ShardedRedis {
     /// Starts them behind twemproxy. `config` has more lines of each `redis.conf`.
     pub fn behind_twemproxy(config: &str) -> Self {
         Self::start(config, |port, shards| {
-            let servers: Vec<_> = shards.iter().map(|port| format!("127.0.0.1:{port}:1")).collect();
+            let servers: String =
+                shards.iter().map(|port| format!("   - 127.0.0.1:{port}:1\n")).collect();
             let config = format!(
                 "pool:\n  listen: 127.0.0.1:{port}\n  redis: true\n  hash: md5\n  \
-                 distribution: modula\n  timeout: {TIMEOUT_SECONDS}000\n  servers: {servers:?}\n"
+                 distribution: modula\n  timeout: {TIMEOUT_SECONDS}000\n  servers:\n{servers}"
             );
             let home = installed("twemproxy");
             let mut command = Command::new(home.join("usr/sbin/nutcracker"));

@@ -122,10 +122,7 @@ pub(crate) fn a_full_cache_evicts_before_it_replies(store: &Store) {
     assert_eq!([cache.put(&key(3), &data(1024)), cache.put(&key(4), &data(3073))], [409, 413]);
     assert_eq!(cache.json("GET /stats", "")["total_size"], 3072);
     assert_eq!(cache.put(&key(4), &data(1024)), 201);
-    // Only the disk backend knows which entries were read.
-    let kept =
-        if store.0.is_none() { [true, false, true, true] } else { [false, true, true, true] };
-    assert_eq!([1, 2, 3, 4].map(|n| cache.has(&key(n))), kept);
+    assert_eq!([1, 2, 3, 4].map(|n| cache.has(&key(n))), [true, false, true, true]);
 
     std::thread::scope(|threads| {
         for n in 10..26 {

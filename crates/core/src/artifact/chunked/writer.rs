@@ -149,7 +149,10 @@ impl Writer {
     async fn is_whole(&self, slots: &[Slot], layout: Layout) -> Result<bool> {
         let records = &self.inner.records;
         if records.capabilities.cheap_touch {
-            return self.inner.touch_records(slots, layout).await;
+            // The heads are older than the chunks only after the second round. Were they so in a
+            // broken artifact, the lock for their removal could evict them, and hide the failure.
+            return Ok(self.inner.touch_records(&[], layout).await?
+                && self.inner.touch_records(slots, layout).await?);
         }
         let first = records.get_chunk(&self.upload.chunk(0), layout.chunk_bytes as u64).await?;
         Ok(first.intact().is_some())

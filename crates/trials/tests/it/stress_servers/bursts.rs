@@ -121,7 +121,7 @@ mod real_redis {
             }
             let reads: Vec<_> = (0..100).map(|at| raw(&kind.fetch(at % 5), b"")).collect();
             assert_eq!(burst(&server, &reads), reads.len(), "{kind:?}");
-            assert_eq!(redis.statistic("evicted_keys"), 0, "{kind:?}");
+            assert_eq!(redis.statistic("evicted_keys:"), 0, "{kind:?}");
         }
     }
 }

@@ -6,7 +6,7 @@ use writeonce_core::artifact::{ArtifactStore, ArtifactStoreExt};
 use writeonce_core::{Error, describe};
 use writeonce_disk::DiskStore;
 
-use crate::site::{MIB, Site, data, image, in_child, key, load, over, save, usage};
+use crate::site::{MIB, Site, data, image, in_child, key, load, over, present, save, usage};
 
 /// Runs `test` in a child in which the `nth` use of `call` fails.
 fn failing(call: &str, nth: u32, errno: &str, test: impl AsyncFnOnce(Site, DiskStore)) {
@@ -48,11 +48,27 @@ async fn assert_the_failure_changed_nothing(site: &Site, store: &DiskStore, last
 
 #[test]
 #[ignore = "needs strace: scripts/test strace"]
-fn an_exceeded_quota_is_a_full_store() {
-    failing("writev", 3, "EDQUOT", async |site, store| {
-        let (error, last) = replace_until_it_fails(&store).await;
-        assert!(matches!(error, Error::Full(_)), "{error:?}");
-        assert_the_failure_changed_nothing(&site, &store, last).await;
+fn an_exceeded_quota_makes_the_store_evict_and_write_again() {
+    failing("writev", 3, "EDQUOT", async |_site, store| {
+        for number in 0..3 {
+            save(&store, &[number], &data(1, 10)).await;
+        }
+        assert_eq!(present(&store, 3).await, [1, 2]);
+        assert_eq!(usage(&store).await.evictions, 1);
+    });
+}
+
+#[test]
+#[ignore = "needs strace: scripts/test strace"]
+fn a_quota_that_stays_exceeded_is_a_full_store() {
+    injecting("-e trace=writev -e inject=writev:error=EDQUOT:when=3+", async |site, store| {
+        for number in 0..2 {
+            save(&store, &[number], &data(1, 10)).await;
+        }
+        let refusal = store.store_bytes(data(1, 10), over(&[2])).await;
+        assert!(matches!(refusal, Err(Error::Full(_))), "{refusal:?}");
+        assert_eq!(present(&store, 3).await, [1]);
+        assert_eq!(site.files().len(), 1);
     });
 }
 

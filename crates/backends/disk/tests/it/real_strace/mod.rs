@@ -52,7 +52,7 @@ fn steps() -> Vec<String> {
 #[ignore = "needs strace: scripts/test strace"]
 async fn a_small_artifact_takes_few_calls() {
     let Some(dir) = child_argument() else {
-        return assert_eq!(steps()[..3], ["open stat writev close", "open preadv2 close", ""]);
+        return assert_eq!(steps()[..3], ["stat open stat writev close", "open preadv2 close", ""]);
     };
     let store = open(dir, false).await;
     mark();
@@ -68,7 +68,8 @@ async fn a_small_artifact_takes_few_calls() {
 #[ignore = "needs strace: scripts/test strace"]
 async fn a_large_artifact_takes_a_write_for_each_batch_and_a_read_for_each_block() {
     let Some(dir) = child_argument() else {
-        let put = format!("open stat writev close{}", " open writev close".repeat(7));
+        let put =
+            format!("stat stat open stat writev close{}", " stat open writev close".repeat(7));
         // The tail comes first, and then sixteen blocks.
         let get = format!("open{} close", " preadv2".repeat(17));
         return assert_eq!(steps()[..2], [put, get]);
