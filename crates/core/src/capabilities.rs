@@ -22,6 +22,9 @@ pub struct Capabilities {
     pub reads_are_uses: bool,
     /// Whether the store may be set to evict only entries that have a TTL.
     pub eviction_needs_ttl: bool,
+    /// Whether the store is known to evict by itself, and to count a read as a use. Abandoned uploads
+    /// are then left to it, since looking for them would read every head and so upset its order.
+    pub evicts_by_reads: bool,
     /// Whether its keys are spread over servers that fail apart.
     pub sharded: bool,
 }
@@ -36,6 +39,7 @@ impl Default for Capabilities {
             cheap_touch: false,
             reads_are_uses: true,
             eviction_needs_ttl: false,
+            evicts_by_reads: false,
             sharded: false,
         }
     }

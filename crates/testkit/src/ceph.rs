@@ -70,7 +70,8 @@ impl Ceph {
             let (program, arguments) = line.split_once(' ').unwrap();
             let home = installed("ceph");
             let mut command = Command::new(home.join("usr/bin").join(program));
-            let search = [libraries(), libraries().join("ceph"), home.join("usr/lib")];
+            let essential = home.join(format!("lib/{}-linux-gnu", std::env::consts::ARCH));
+            let search = [libraries(), libraries().join("ceph"), home.join("usr/lib"), essential];
             command.args(arguments.split(' ')).current_dir(&folder).env("CEPH_CONF", &file);
             command.env("LD_LIBRARY_PATH", std::env::join_paths(search).unwrap());
             command.env("PYTHONPATH", home.join("usr/lib/python3/dist-packages"));

@@ -33,6 +33,7 @@ mod confirm;
 mod connect;
 mod dial;
 mod error;
+mod eviction;
 mod exchange;
 mod listing;
 mod node;

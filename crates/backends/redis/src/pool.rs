@@ -15,7 +15,7 @@ use deadpool::managed::{
 use deadpool_redis::redis::aio::MultiplexedConnection;
 use parking_lot::Mutex;
 use tokio::sync::Semaphore;
-use tokio::time::{Instant, timeout};
+use tokio::time::{Instant, sleep, timeout};
 use writeonce_core::config::Address;
 
 use crate::command::Command;
@@ -27,12 +27,13 @@ use crate::sync_ping::SyncPings;
 /// Calls that may wait for one connection, or for a loan. More are refused.
 pub(crate) const MAX_QUEUED_CALLS: usize = 16_384;
 /// The connections that calls may borrow at once, beside those of the pipelines.
-const MAX_LOANS: usize = 128;
+const MAX_LOANS: usize = 512;
 /// How long a connection may be silent before new calls leave it, whatever the cause.
 pub(crate) const SILENCE: Duration = Duration::from_secs(1);
 /// How long calls keep to connections of their own after one that was slow.
 const ISOLATION: Duration = Duration::from_secs(30);
 const SLOW: Duration = Duration::from_millis(100);
+const CROWDED_OUT: &str = "no reply within a second, while other calls waited for a connection";
 /// Nothing checks an idle connection, so it is not kept for long.
 const MAX_IDLE: Duration = Duration::from_secs(2);
 
@@ -176,6 +177,15 @@ impl Pool {
         self.connections.manager().is_isolating.swap(is_isolating, Relaxed)
     }
 
+    /// Ends once a call has waited for long and no loan is left, so that the calls for a frozen shard
+    /// cannot keep them all.
+    async fn loan_is_wanted(&self) {
+        sleep(SILENCE).await;
+        while self.loans.available_permits() > 0 {
+            sleep(SLOW).await;
+        }
+    }
+
     /// Sends commands once, on a connection that they have to themselves.
     pub(crate) async fn send_alone(&self, commands: &[Command]) -> Replies {
         let _place = self.queue.try_acquire().map_err(|_| Failure::queue_is_full())?;
@@ -187,7 +197,11 @@ impl Pool {
             let Connection { link, sync_pings, .. } = loan.connection();
             let sync_ping = sync_pings.next();
             let batch = exchange::pack(commands.iter(), sync_ping);
-            let received = exchange::send(link.clone(), batch).await;
+            let only_reads = !commands.iter().any(Command::is_write);
+            let received = tokio::select! {
+                received = exchange::send(link.clone(), batch) => received,
+                () = self.loan_is_wanted(), if only_reads => return Err(Failure::Silent(CROWDED_OUT)),
+            };
             let (replies, health) = exchange::judge(commands.iter(), sync_ping, received);
             match health {
                 Health::Good => loan.give_back(),

@@ -12,10 +12,12 @@ use writeonce_core::{
 use crate::command::Command;
 use crate::dial::Dialer;
 use crate::servers::Servers;
-use crate::{RedisConfig, listing, readiness};
+use crate::{RedisConfig, eviction, listing, readiness};
 
 /// The longest key or value that Redis takes by default. It hangs up on a longer one.
 const MAX_STRING_BYTES: usize = 512 << 20;
+/// twemproxy hangs up on a key that does not fit one of its buffers, which have 16 KiB by default.
+const MAX_PROXIED_KEY_BYTES: usize = 16_000;
 
 /// A [`Store`] in Redis. Clones share their connections.
 #[derive(Clone)]
@@ -50,7 +52,7 @@ impl RedisStore {
             Capabilities::default().with_cheap_touch().with_max_value_bytes(MAX_STRING_BYTES);
         capabilities.sharded = servers.proxy().is_some() || matches!(*servers, Servers::Cluster(_));
         capabilities.listing = listing::is_possible(&servers).await;
-        // As with `volatile-lru`, which is the default of hosted services. They do not let a client ask.
+        // As with `volatile-lru`, which is the default of hosted services.
         capabilities.eviction_needs_ttl = true;
         let mut watcher = JoinSet::new();
         let watched = servers.clone();
@@ -63,17 +65,27 @@ impl RedisStore {
         })
     }
 
+    pub(crate) async fn with_its_eviction_policy(mut self) -> Self {
+        self.capabilities.evicts_by_reads = eviction::is_by_reads(&self.servers).await;
+        self
+    }
+
+    fn check_key(&self, key: &Key) -> Result<()> {
+        match key.as_bytes().len() {
+            bytes if bytes > MAX_STRING_BYTES => {
+                Err(Error::invalid_key("a key in Redis is at most 512 MiB"))
+            }
+            bytes if bytes > MAX_PROXIED_KEY_BYTES && self.servers.proxy().is_some() => {
+                Err(Error::invalid_key("a key behind a Redis proxy is at most 16,000 bytes"))
+            }
+            _ => Ok(()),
+        }
+    }
+
     async fn run(&self, command: Command) -> Result<Value> {
         let mut replies = self.servers.run([command].into()).await?;
         replies.pop().ok_or_else(|| Error::backend("Redis sent no reply"))
     }
-}
-
-fn check_key(key: &Key) -> Result<()> {
-    if key.as_bytes().len() > MAX_STRING_BYTES {
-        return Err(Error::invalid_key("a key in Redis is at most 512 MiB"));
-    }
-    Ok(())
 }
 
 fn outcome(reply: Value) -> PutOutcome {
@@ -83,7 +95,7 @@ fn outcome(reply: Value) -> PutOutcome {
 #[async_trait]
 impl Store for RedisStore {
     async fn get(&self, key: &Key) -> Result<Option<Bytes>> {
-        check_key(key)?;
+        self.check_key(key)?;
         match self.run(Command::Get(key.clone())).await? {
             Value::BulkString(value) => Ok(Some(value.into())),
             _ => Ok(None),
@@ -96,7 +108,7 @@ impl Store for RedisStore {
     }
 
     async fn delete(&self, key: &Key) -> Result<bool> {
-        check_key(key)?;
+        self.check_key(key)?;
         Ok(matches!(self.run(Command::Delete(key.clone())).await?, Value::Int(1)))
     }
 
@@ -110,7 +122,7 @@ impl Store for RedisStore {
     }
 
     async fn touch_entries(&self, keys: &[Key]) -> Result<Vec<bool>> {
-        keys.iter().try_for_each(check_key)?;
+        keys.iter().try_for_each(|key| self.check_key(key))?;
         let command = || async {
             // One for each key, since `TOUCH` tells only how many of its keys it found.
             let replies = self.servers.run(keys.iter().cloned().map(Command::Touch).collect());
@@ -127,7 +139,7 @@ impl Store for RedisStore {
     }
 
     fn check(&self, entry: &Entry) -> Result<()> {
-        check_key(&entry.key)?;
+        self.check_key(&entry.key)?;
         self.capabilities().check(entry)
     }
 

@@ -120,6 +120,13 @@ impl ArtifactStore for S3Store {
         Ok(self.0.open(Slot::of(key)).await?.map(|artifact| artifact.info))
     }
 
+    async fn record_uses(&self, used: &[(Key, ArtifactInfo)]) -> Result<()> {
+        for id in used.iter().filter_map(|(_, info)| info.id) {
+            self.0.uses.record(id, self.0.now());
+        }
+        Ok(())
+    }
+
     async fn remove(&self, key: &Key) -> Result<bool> {
         let inner = self.0.clone();
         let slot = Slot::of(key);

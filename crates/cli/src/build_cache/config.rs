@@ -81,7 +81,6 @@ impl Config {
             budget: settings.budget("buffer_memory")?,
             clock: storage.clock(),
             transfer_bytes: storage.transfer_bytes(),
-            ..defaults
         };
         let mut config = Self {
             // The others see to that themselves.

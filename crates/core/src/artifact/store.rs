@@ -61,6 +61,13 @@ pub trait ArtifactStore: Send + Sync + Debug + 'static {
         stream::iter(touches).buffered(BATCH_CONCURRENCY).try_collect().await
     }
 
+    /// Counts a use of artifacts that this store has described before, for a cache in front of it that
+    /// has answered in its place. It should cost no request for each. The default touches them.
+    async fn record_uses(&self, used: &[(Key, ArtifactInfo)]) -> Result<()> {
+        let keys: Vec<_> = used.iter().map(|(key, _)| key.clone()).collect();
+        self.touch_many(&keys).await.map(drop)
+    }
+
     /// Reads an artifact through where it is kept, never from a copy, and tells whether it is there
     /// and undamaged. That counts as a use. A damaged one is a miss afterwards, and its key is free.
     async fn verify(&self, key: &Key) -> Result<bool> {
@@ -164,6 +171,7 @@ impl<S: ArtifactStore + ?Sized> ArtifactStore for Arc<S> {
         inspect(&self, &'key key: Key) -> Option<ArtifactInfo>;
         touch(&self, &'key key: Key) -> Option<ArtifactInfo>;
         touch_many(&self, &'key keys: [Key]) -> Vec<Option<ArtifactInfo>>;
+        record_uses(&self, &'key used: [(Key, ArtifactInfo)]) -> ();
         verify(&self, &'key key: Key) -> bool;
         remove(&self, &'key key: Key) -> bool;
         tally(&self) -> Tally;

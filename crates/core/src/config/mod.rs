@@ -13,7 +13,7 @@ mod units;
 mod url;
 
 pub use address::Address;
-pub use connect::Connect;
+pub use connect::{Connect, in_chunks};
 #[doc(hidden)]
 pub use home::expand_home;
 #[doc(hidden)]

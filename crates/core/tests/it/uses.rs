@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use writeonce_core::artifact::{ArtifactStore, ArtifactStoreExt, Chunked, Commit, GcPolicy};
+use writeonce_core::artifact::{
+    ArtifactStore, ArtifactStoreExt, Chunked, Commit, GcPolicy, Tiered,
+};
 use writeonce_core::{ManualClock, Store};
 use writeonce_memory::MemoryStore;
 use writeonce_testkit::keys_in;
@@ -82,7 +84,7 @@ async fn a_collection_goes_by_the_uses_of_every_process() {
     }
     first.open(&key(0)).await.unwrap().unwrap();
     second.touch(&key(1)).await.unwrap().unwrap();
-    tokio::time::sleep(Duration::from_secs(6)).await;
+    tokio::time::sleep(Duration::from_millis(200)).await;
     keep(&first, 3).await;
     assert_eq!(present(&first, 5).await, [0, 1, 4]);
     assert_eq!(first.occupancy().await.unwrap().unwrap().last_eviction_age, Some(2 * MINUTE));
@@ -105,4 +107,25 @@ async fn a_store_that_nobody_caps_gets_no_logs() {
     tokio::time::sleep(MINUTE).await;
     ArtifactStore::close(&store).await.unwrap();
     assert_eq!(keys_in(&memory, "writeonce:a1:r:").await, []);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_use_that_a_cached_look_up_answers_reaches_the_shared_store() {
+    // The memory itself evicts in the first case, and a collection in the second.
+    for (max_bytes, artifacts_kept) in [(20_000, None), (1 << 20, Some(5))] {
+        let (memory, clock) = store_of(max_bytes);
+        let shared = process(&memory, &clock);
+        let local = Chunked::new(store_of(1 << 20).0);
+        let tiers = Tiered::new_on_clock(local, shared.clone(), 600 * MINUTE, clock.clone());
+        for number in 0..50 {
+            save(&shared, &clock, number).await;
+            assert!(tiers.touch_many(&[key(0)]).await.unwrap()[0].is_some());
+            tokio::time::sleep(Duration::from_secs(2)).await;
+            if let Some(artifacts) = artifacts_kept {
+                keep(&shared, artifacts).await;
+            }
+        }
+        assert!(shared.verify(&key(0)).await.unwrap(), "with {max_bytes} bytes");
+        assert!(!shared.verify(&key(1)).await.unwrap(), "with {max_bytes} bytes");
+    }
 }

@@ -145,6 +145,10 @@ impl<S: ArtifactStore> ArtifactStore for MeteredArtifacts<S> {
         Ok(found)
     }
 
+    async fn record_uses(&self, used: &[(Key, ArtifactInfo)]) -> Result<()> {
+        self.inner.record_uses(used).await
+    }
+
     async fn verify(&self, key: &Key) -> Result<bool> {
         self.series.lookup.record(Instant::now(), self.inner.verify(key).await, |&sound| sound)
     }

@@ -81,8 +81,8 @@ impl Trial {
         (reply.status == 200).then_some(reply.body)
     }
 
-    /// Gives how many of the hot ones are still hits at the end.
-    fn run(&mut self, capacity: usize, mut after_each_round: impl FnMut(&Self)) -> usize {
+    /// Writes three times the capacity, with a hit on each hot artifact in each round.
+    fn fill(&mut self, capacity: usize, mut after_each_round: impl FnMut(&Self)) {
         let kind = self.server.kind;
         for round in 1..=ROUNDS {
             while self.cold.iter().sum::<usize>() < 3 * capacity * round / ROUNDS {
@@ -93,6 +93,12 @@ impl Trial {
             self.hot.iter().for_each(|hot| drop(self.get(&hot.hit)));
             after_each_round(self);
         }
+    }
+
+    /// Gives how many of the hot ones are still hits at the end.
+    fn run(&mut self, capacity: usize, after_each_round: impl FnMut(&Self)) -> usize {
+        self.fill(capacity, after_each_round);
+        let kind = self.server.kind;
         let hits: Vec<_> = self.hot.iter().filter(|hot| self.get(&hot.hit).is_some()).collect();
         for hot in &hits {
             assert!(self.get(&hot.download).is_some_and(|data| data == hot.data), "{}", hot.hit);
@@ -147,6 +153,18 @@ fn under_rninjas_cap(url: &str) {
     trial.keeps_the_hot_set(|_| {}).says_that_it_is_too_small();
 }
 
+/// Hits come from cached look-ups, and downloads at the end from a server without copies.
+fn behind_local_copies(url: &str) {
+    let copies = tempfile::tempdir().unwrap();
+    let options = format!("--local-dir={} --max-stale=1h", copies.path().display());
+    let mut trial = Trial::start(Kind::Build, Some(url), &options);
+    trial.fill(CAPACITY, |_| std::thread::sleep(PAUSE_FOR_REDIS));
+    trial.server = Launch { backend: Some(url), ..Launch::default() }.start(Kind::Build);
+    for hot in &trial.hot {
+        assert!(trial.get(&hot.download).is_some_and(|data| data == hot.data), "{}", hot.hit);
+    }
+}
+
 fn in_a_bucket(url: &str) {
     let options = "--max-size=24M --gc-interval=1s";
     let trial = Trial::start(Kind::Build, Some(&format!("{url}&timeout=60s")), options);
@@ -177,6 +195,13 @@ mod real_redis {
                 scope.spawn(move || on_a_redis_that_evicts(&redis.url()));
             }
         });
+    }
+
+    #[test]
+    #[ignore = "needs redis-server"]
+    fn with_local_copies() {
+        let redis = Redis::start_with(&Default::default(), &format!("{REDIS_LRU} allkeys-lru"));
+        behind_local_copies(&redis.url());
     }
 
     #[test]

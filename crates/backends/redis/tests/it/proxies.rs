@@ -2,11 +2,13 @@
 
 use std::time::Duration;
 
+use futures_util::StreamExt;
 use futures_util::future::join_all;
+use futures_util::stream::FuturesUnordered;
 use tokio::time::timeout;
 use writeonce_conformance::ArtifactSuite;
 use writeonce_core::artifact::{ArtifactStore, Chunked, GcPolicy};
-use writeonce_core::{Error, PutOutcome, Store, WriteMode};
+use writeonce_core::{Error, PutOutcome, Store, WriteMode, describe};
 use writeonce_testkit::redis::ShardedRedis;
 use writeonce_testkit::{Restartable, eventually};
 
@@ -59,6 +61,26 @@ fn a_frozen_shard_holds_up_only_its_own_keys(mut proxy: ShardedRedis) {
     eventually("the shard serves again", || client.get(frozen[0]).is_ok());
 }
 
+fn reads_of_a_frozen_shard_do_not_keep_every_connection(mut proxy: ShardedRedis) {
+    let client = Client::open(&format!("{}?connections=1", proxy.url()));
+    let stored = names("key", 60);
+    client.create_all(&stored).unwrap();
+    let is_frozen = |name: &&String| !proxy.shards[0].get(name).is_empty();
+    let frozen = key(stored.iter().find(is_frozen).unwrap());
+    let healthy = key(stored.iter().find(|name| !is_frozen(name)).unwrap());
+    proxy.shards[0].pause();
+    client.runtime.block_on(async {
+        let mut stuck: FuturesUnordered<_> = (0..600).map(|_| client.store.get(&frozen)).collect();
+        let first_failure = describe(&stuck.next().await.unwrap().unwrap_err());
+        assert!(first_failure.contains("other calls waited"), "{first_failure}");
+        let (_, read) = tokio::join!(
+            timeout(Duration::from_secs(1), stuck.count()),
+            client.store.get(&healthy)
+        );
+        assert!(read.unwrap().is_some());
+    });
+}
+
 fn it_is_ready_while_any_shard_is_up(mut proxy: ShardedRedis) {
     let client = Client::open(&proxy.url());
     assert!(client.store.capabilities().sharded);
@@ -80,7 +102,8 @@ macro_rules! behind {
     ($module:ident, $start:ident) => {
         mod $module {
             behind!($start: conforms, keeps_artifacts_and_declines_to_collect,
-                a_frozen_shard_holds_up_only_its_own_keys, it_is_ready_while_any_shard_is_up);
+                a_frozen_shard_holds_up_only_its_own_keys,
+                reads_of_a_frozen_shard_do_not_keep_every_connection, it_is_ready_while_any_shard_is_up);
         }
     };
     ($start:ident: $($test:ident),+) => {$(

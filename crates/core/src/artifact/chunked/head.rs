@@ -66,6 +66,21 @@ pub(super) struct Layout {
 }
 
 impl Layout {
+    pub(super) fn new(
+        upload: Upload,
+        size: u64,
+        metadata_bytes: usize,
+        chunk_bytes: usize,
+        keys: usize,
+    ) -> Self {
+        let inline = match inline_limit(chunk_bytes, keys).checked_sub(metadata_bytes) {
+            None => Inline::Nothing,
+            Some(spare) if size > spare as u64 => Inline::Metadata,
+            Some(_) => Inline::Everything,
+        };
+        Self { upload, size, metadata_bytes, chunk_bytes, keys, inline }
+    }
+
     pub(super) fn data(self) -> Section {
         let bytes = if self.inline == Inline::Everything { 0 } else { self.size };
         Section { upload: self.upload, chunk_bytes: self.chunk_bytes as u64, bytes, first: 0 }

@@ -18,7 +18,7 @@ const ROUNDING: Duration = Duration::from_secs(2);
 pub(super) struct Lifetimes {
     /// The store's longest finite TTL, or for ever.
     longest: Ttl,
-    /// Whether a collection can find chunks that never expire.
+    /// Whether a collection can find chunks that never expire, or they get a TTL all the same.
     sweepable: bool,
     /// Chunks are given twice this on top of their artifact's TTL.
     pub(super) grace: Duration,
@@ -41,7 +41,8 @@ impl Lifetimes {
         let longest = capabilities.max_ttl.unwrap_or(Ttl::FOREVER);
         let grace = longest.as_duration().map_or(LEASE, |longest| LEASE.min(longest / 8));
         let expected = Mutex::new(Ttl::at_least(Duration::ZERO));
-        Self { longest, sweepable: capabilities.listing, grace, expected }
+        let sweepable = capabilities.listing || capabilities.eviction_needs_ttl;
+        Self { longest, sweepable, grace, expected }
     }
 
     /// The TTL of an artifact without chunks.

@@ -164,6 +164,10 @@ impl ArtifactStore for Chunked {
         self.inner.touch(Slot::of(key)).await
     }
 
+    async fn record_uses(&self, used: &[(Key, ArtifactInfo)]) -> Result<()> {
+        self.inner.record_uses(used).await
+    }
+
     async fn remove(&self, key: &Key) -> Result<bool> {
         Ok(self.inner.remove(vec![Slot::of(key)], Which::Any).await? > 0)
     }

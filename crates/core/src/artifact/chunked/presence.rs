@@ -5,13 +5,41 @@
 
 use super::Inner;
 use super::head::Layout;
-use super::names::Slot;
-use crate::{Error, Result};
+use super::names::{Slot, Upload};
+use crate::artifact::ArtifactInfo;
+use crate::{Error, Key, Result};
 
 /// The keys in one call on the store.
 const BATCH: usize = 256;
 
 impl Inner {
+    pub(super) fn log_use(&self, upload: Upload) {
+        // Without a listing there is no collection to tell.
+        if self.records.capabilities.listing {
+            self.uses.record(upload.0, self.clock.now());
+        }
+    }
+
+    /// It reads no head, so it takes each artifact to be cut as this process would cut it. One that
+    /// is not gets its full use when its head is next read.
+    pub(super) async fn record_uses(&self, used: &[(Key, ArtifactInfo)]) -> Result<()> {
+        let mut names = Vec::new();
+        for (key, info) in used {
+            let Some(upload) = info.id.map(Upload) else { continue };
+            self.log_use(upload);
+            if self.records.capabilities.cheap_touch {
+                let layout =
+                    Layout::new(upload, info.size, info.metadata.len(), self.chunk_bytes, 1);
+                names.push(Slot::of(key).head());
+                names.extend((0..layout.chunks()).map(|at| upload.chunk(at)));
+            }
+        }
+        for batch in names.chunks(BATCH) {
+            self.records.store.touch_entries(batch).await?;
+        }
+        Ok(())
+    }
+
     /// Touches an artifact's records, and tells whether its data and metadata are all there. On a
     /// store that would have to read them for that, it does nothing.
     pub(super) async fn touch_records(&self, slots: &[Slot], layout: Layout) -> Result<bool> {

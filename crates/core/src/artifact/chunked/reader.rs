@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use bytes::{Bytes, BytesMut};
 use futures_util::{StreamExt, stream};
 
-use super::head::{Head, Inline, Layout, Section};
+use super::head::{Head, Inline, Section};
 use super::links::Which;
 use super::names::Slot;
 use super::pins::Pin;
@@ -52,7 +52,7 @@ impl Inner {
                     _ => return Ok(None),
                 }
             };
-            self.record_use(head.layout);
+            self.log_use(head.layout.upload);
             let inner = self.clone();
             let ahead = VecDeque::new();
             let reader = Reader {
@@ -87,17 +87,10 @@ impl Inner {
         }
         self.follow(slot, |head, info| async move {
             let is_whole = self.touch_records(&[slot], head.layout).await?;
-            self.record_use(head.layout);
+            self.log_use(head.layout.upload);
             Ok(is_whole.then_some(info))
         })
         .await
-    }
-
-    fn record_use(&self, layout: Layout) {
-        // Without a listing there is no collection to tell.
-        if self.records.capabilities.listing {
-            self.uses.record(layout.upload.0, self.clock.now());
-        }
     }
 
     /// Reads a slot's head and metadata, and gives them to `load`, whose `None` is a lost chunk.

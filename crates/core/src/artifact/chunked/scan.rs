@@ -62,6 +62,9 @@ impl Inner {
     }
 
     pub(super) async fn collect(&self, policy: GcPolicy) -> Result<Tally> {
+        if self.records.capabilities.evicts_by_reads && policy == GcPolicy::default() {
+            return Ok(Tally::default());
+        }
         // An upload writes its lease, its chunks and its heads, and then deletes the lease. Listed
         // in this order, a chunk that is wanted shows either a lease or a head.
         let mut strays = HashMap::<Upload, Vec<u64>>::new();

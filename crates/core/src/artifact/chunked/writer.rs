@@ -79,18 +79,6 @@ impl Writer {
         Ok(())
     }
 
-    fn layout(&self, metadata_bytes: usize, keys: usize) -> Layout {
-        let upload = self.upload;
-        let size = self.size;
-        let chunk_bytes = self.inner.chunk_bytes;
-        let inline = match inline_limit(chunk_bytes, keys).checked_sub(metadata_bytes) {
-            None => Inline::Nothing,
-            Some(spare) if size > spare as u64 => Inline::Metadata,
-            Some(_) => Inline::Everything,
-        };
-        Layout { upload, size, metadata_bytes, chunk_bytes, keys, inline }
-    }
-
     fn head(&self, layout: Layout, commit: &Commit, ttl: Ttl) -> Head {
         let inline = match layout.inline {
             Inline::Nothing => Bytes::new(),
@@ -104,7 +92,9 @@ impl Writer {
 
     /// Writes whatever chunks are left, and then the heads.
     async fn publish(mut self, slots: Vec<Slot>, commit: Commit) -> Result<Vec<PutOutcome>> {
-        let layout = self.layout(commit.metadata.len(), slots.len());
+        let chunk_bytes = self.inner.chunk_bytes;
+        let layout =
+            Layout::new(self.upload, self.size, commit.metadata.len(), chunk_bytes, slots.len());
         if layout.inline == Inline::Everything {
             let ttl = self.inner.lifetimes.of_inline(commit.ttl);
             let head = self.head(layout, &commit, ttl);
@@ -139,8 +129,9 @@ impl Writer {
         if evicts
             && outcomes.contains(&PutOutcome::Stored)
             && !self.is_whole(&slots, layout).await?
-            && self.inner.remove(slots, Which::Of(self.upload)).await? > 0
+            && self.inner.is_linked(&slots, self.upload).await?
         {
+            self.inner.remove(slots, Which::Of(self.upload)).await?;
             return Err(evicted());
         }
         Ok(outcomes)
@@ -149,10 +140,7 @@ impl Writer {
     async fn is_whole(&self, slots: &[Slot], layout: Layout) -> Result<bool> {
         let records = &self.inner.records;
         if records.capabilities.cheap_touch {
-            // The heads are older than the chunks only after the second round. Were they so in a
-            // broken artifact, the lock for their removal could evict them, and hide the failure.
-            return Ok(self.inner.touch_records(&[], layout).await?
-                && self.inner.touch_records(slots, layout).await?);
+            return self.inner.touch_records(slots, layout).await;
         }
         let first = records.get_chunk(&self.upload.chunk(0), layout.chunk_bytes as u64).await?;
         Ok(first.intact().is_some())

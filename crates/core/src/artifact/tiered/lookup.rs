@@ -71,8 +71,11 @@ impl Tiers {
     }
 
     /// Asks the shared store only about the keys that have no cached look-up.
-    pub(super) async fn touch_many(&self, keys: &[Key]) -> Result<Vec<Option<ArtifactInfo>>> {
-        let mut found: Vec<_> = keys.iter().map(|key| self.lookup_cache.get(key)).collect();
+    pub(super) async fn touch_many(
+        self: &Arc<Self>,
+        keys: &[Key],
+    ) -> Result<Vec<Option<ArtifactInfo>>> {
+        let mut found: Vec<_> = keys.iter().map(|key| self.use_cached(key)).collect();
         let unknown = keys.iter().zip(&mut found).filter(|(_, info)| info.is_none());
         let (unknown, places): (Vec<_>, Vec<_>) =
             unknown.map(|(key, place)| (key.clone(), place)).unzip();
@@ -95,7 +98,7 @@ impl Tiers {
     /// A cached look-up is of use only with data to go with it. Without, the shared store must be asked
     /// anyway, and may by now have a newer artifact.
     async fn open_cached(self: &Arc<Self>, key: &Key) -> Option<Artifact> {
-        let info = self.lookup_cache.get(key)?;
+        let info = self.use_cached(key)?;
         let mut reader = Reader::new(self, key, &info)?;
         reader.has_its_data().await.then(|| Artifact::new(info, reader))
     }

@@ -9,6 +9,7 @@ mod lookup;
 mod lookup_cache;
 mod reader;
 mod single_flight;
+mod use_reports;
 mod writer;
 
 use std::fmt;
@@ -17,12 +18,14 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use async_trait::async_trait;
+use parking_lot::Mutex;
 
 use self::copies::Copies;
 use self::lookup::Lookup;
 use self::lookup_cache::LookupCache;
 use self::reader::Source;
 use self::single_flight::SingleFlight;
+use self::use_reports::UseReports;
 use self::writer::Writer;
 use super::{Artifact, ArtifactInfo, ArtifactStore, ArtifactWriter, GcPolicy, Tally};
 use crate::{Clock, Key, Result, Usage, WallClock};
@@ -37,6 +40,7 @@ use crate::{Clock, Key, Result, Usage, WallClock};
 ///   artifact that *another process* replaced or removed up to `max_stale` ago, and never an expired
 ///   one. A miss is always current, and so are [`inspect`](ArtifactStore::inspect) and
 ///   [`touch`](ArtifactStore::touch).
+/// - The shared store [learns](ArtifactStore::record_uses) of those uses too, in one batch a second.
 /// - A failure of the shared store is an error. One of the local store is only
 ///   [counted](Self::counts).
 /// - Counts, collections and occupancy are those of the shared store.
@@ -49,6 +53,7 @@ struct Tiers {
     shared: Box<dyn ArtifactStore>,
     copies: Copies,
     lookup_cache: LookupCache,
+    use_reports: Mutex<UseReports>,
     lookups: SingleFlight<Key, Lookup>,
     sources: SingleFlight<u128, Source>,
     shared_lookups: AtomicU64,
@@ -87,6 +92,7 @@ impl Tiered {
             shared: Box::new(shared),
             copies: Copies::new(local),
             lookup_cache: LookupCache::new(clock, max_stale),
+            use_reports: Mutex::default(),
             lookups: SingleFlight::default(),
             sources: SingleFlight::default(),
             shared_lookups: AtomicU64::new(0),
@@ -141,6 +147,10 @@ impl ArtifactStore for Tiered {
 
     async fn touch_many(&self, keys: &[Key]) -> Result<Vec<Option<ArtifactInfo>>> {
         self.0.touch_many(keys).await
+    }
+
+    async fn record_uses(&self, used: &[(Key, ArtifactInfo)]) -> Result<()> {
+        self.0.shared.record_uses(used).await
     }
 
     async fn verify(&self, key: &Key) -> Result<bool> {

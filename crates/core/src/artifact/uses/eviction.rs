@@ -7,7 +7,7 @@ use std::time::Duration;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use tokio::time::Instant;
 
-use super::{FLUSH_DELAY, UseLog, Uses, format, merge, nanos, short_id};
+use super::{FLUSH_INTERVAL, UseLog, Uses, format, merge, nanos, short_id};
 use crate::Result;
 
 const CONCURRENCY: usize = 8;
@@ -163,7 +163,7 @@ impl<T> Eviction<T> {
                 break;
             }
         }
-        self.next_reading = Instant::now() + FLUSH_DELAY.max(began.elapsed() * READING_SHARE);
+        self.next_reading = Instant::now() + FLUSH_INTERVAL.max(began.elapsed() * READING_SHARE);
         Ok(())
     }
 }

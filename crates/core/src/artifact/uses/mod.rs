@@ -16,13 +16,16 @@ use std::time::Duration;
 use async_trait::async_trait;
 use bytes::Bytes;
 use parking_lot::Mutex;
+use tokio::time::Instant;
 
 pub use self::eviction::{Candidate, Eviction};
 use super::tasks;
 use crate::{Error, Result};
 
-/// How long a use waits for others to share its write.
-const FLUSH_DELAY: Duration = Duration::from_secs(5);
+/// How long a use waits for others to share its write. Until then no other process knows of it.
+const FLUSH_DELAY: Duration = Duration::from_millis(100);
+/// The least time between two such writes.
+const FLUSH_INTERVAL: Duration = Duration::from_secs(2);
 /// Past this many unwritten uses, the older half is forgotten.
 const MAX_PENDING: usize = 200_000;
 /// The size of a log at most.
@@ -74,6 +77,7 @@ struct State {
     /// What the last flush took, which an eviction under way may not have read.
     flushed: Uses,
     is_flush_due: bool,
+    last_flush: Option<Instant>,
 }
 
 /// The upper half of an upload's id is random. A collision only keeps an artifact longer.
@@ -114,8 +118,11 @@ impl UseLog {
         }
         if self.0.is_published.load(Relaxed) && !state.is_flush_due {
             state.is_flush_due = true;
+            let soonest = Instant::now() + FLUSH_DELAY;
+            let time = state.last_flush.map_or(soonest, |last| soonest.max(last + FLUSH_INTERVAL));
+            state.last_flush = Some(time);
             drop(state);
-            drop(tasks::start(flush_later(Arc::downgrade(&self.0))));
+            drop(tasks::start(flush_at(time, Arc::downgrade(&self.0))));
         }
     }
 
@@ -147,8 +154,8 @@ impl UseLog {
     }
 }
 
-async fn flush_later(log: Weak<Shared>) -> Result<()> {
-    tokio::time::sleep(FLUSH_DELAY).await;
+async fn flush_at(time: Instant, log: Weak<Shared>) -> Result<()> {
+    tokio::time::sleep_until(time).await;
     let Some(log) = log.upgrade().map(UseLog) else { return Ok(()) };
     log.0.state.lock().is_flush_due = false;
     log.flush().await

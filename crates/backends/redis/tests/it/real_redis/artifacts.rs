@@ -1,6 +1,7 @@
 //! What Redis does for chunked artifacts.
 
-use writeonce_core::artifact::{ArtifactStore, ArtifactStoreExt, Chunked, Commit};
+use writeonce_core::artifact::{ArtifactStore, ArtifactStoreExt, Chunked, Commit, GcPolicy};
+use writeonce_core::config::Connect;
 use writeonce_testkit::redis::{Redis, Security};
 
 use super::{Client, key, warnings};
@@ -55,4 +56,39 @@ fn an_artifact_without_a_ttl_can_still_be_evicted_by_a_volatile_policy() {
     assert!(redis.cli(&["INFO", "keyspace"]).contains("keys=5,expires=5"));
     let info = client.runtime.block_on(artifacts.inspect(&key("a"))).unwrap().unwrap();
     assert_eq!(info.expires, None);
+}
+
+/// The reads that a regular collection of one artifact makes, on a Redis with this configuration.
+fn reads_of_a_collection(config: &str) -> (Redis, u64) {
+    let redis = Redis::start_with(&Security::default(), config);
+    let client = Client::open(&redis.url());
+    store_artifact(&client);
+    let settings = crate::client::config(&redis.url());
+    let artifacts = client.runtime.block_on(settings.connect_artifacts()).unwrap();
+    let before = redis.statistic("keyspace_hits:");
+    client.runtime.block_on(artifacts.collect(GcPolicy::default())).unwrap();
+    let reads = redis.statistic("keyspace_hits:") - before;
+    assert_eq!(client.runtime.block_on(artifacts.clear()).unwrap().total().keys, 1);
+    (redis, reads)
+}
+
+#[test]
+#[ignore = "needs redis; run scripts/test"]
+fn a_regular_collection_leaves_the_order_of_an_evicting_server_alone() {
+    let (redis, reads) = reads_of_a_collection("maxmemory 20mb\nmaxmemory-policy volatile-lru");
+    assert_eq!(reads, 0);
+    assert_eq!(warnings::take(redis.port()), [""; 0]);
+    let (redis, reads) = reads_of_a_collection("maxmemory-policy volatile-lru");
+    assert_eq!(reads, 1);
+    assert_eq!(warnings::take(redis.port()), [""; 0]);
+}
+
+#[test]
+#[ignore = "needs redis; run scripts/test"]
+fn a_policy_that_is_not_by_last_use_is_warned_of() {
+    for policy in ["noeviction", "allkeys-lfu", "allkeys-random", "volatile-ttl"] {
+        let (redis, _) =
+            reads_of_a_collection(&format!("maxmemory 20mb\nmaxmemory-policy {policy}"));
+        warnings::assert_one(redis.port(), policy);
+    }
 }
