@@ -35,6 +35,7 @@ fn settings(folder: &Path, monitor_port: u16, port: u16) -> String {
         auth_cluster_required = none
         auth_service_required = none
         auth_client_required = none
+        ms_mon_client_mode = crc
         run_dir = {folder}
         crash_dir = {folder}
         log_file = {folder}/$name.log
@@ -50,10 +51,9 @@ fn settings(folder: &Path, monitor_port: u16, port: u16) -> String {
         erasure_code_dir = {plugins}/ceph/erasure-code
         plugin_dir = {plugins}/ceph
         rgw_data = {folder}
-        rgw_frontends = beast endpoint=127.0.0.1:{port} tcp_nodelay=1
+        rgw_frontends = beast endpoint=127.0.0.1:{port} tcp_nodelay=1\n\
         [mon]
-        public_addr = v2:127.0.0.1:{monitor_port}
-        "
+        public_addr = v2:127.0.0.1:{monitor_port}\n"
     )
 }
 

@@ -130,6 +130,10 @@ impl Bucket {
             Ok(made) => Version::of(made.e_tag).map(Attempt::Made),
             Err(refusal) if is_refused(&refusal) => Ok(Attempt::Refused),
             Err(refusal) if was_turned_away(&refusal) => Ok(Attempt::TurnedAway(failure(refusal))),
+            // That is how Ceph 16 tells the loser of a race. The repeat gets a proper refusal.
+            Err(refusal) if version.is_some() && has_code(&refusal, "UnknownError") => {
+                Ok(Attempt::TurnedAway(failure(refusal)))
+            }
             Err(refusal) => match failure(refusal) {
                 doubt @ Error::Unavailable(_) => Ok(Attempt::InDoubt(doubt)),
                 error => Err(error),
