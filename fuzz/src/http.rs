@@ -1,4 +1,4 @@
-//! Paths, queries, logins, ranges, CORS and Bazel's protobuf, through the protocols that read them.
+//! Paths, queries, logins, ranges, CORS, Bazel's protobuf and other tools' JSON, through the protocols that read them.
 
 use http::{Request, Response};
 use http_body_util::Full;
@@ -25,6 +25,12 @@ fn samples() -> Vec<Vec<u8>> {
     let put = r#"{"puts":[{"type":"xml","value":"<a/>","key":"k"}]}"#;
     [
         format!("hPUT /b/ac/{hex}\n{login}\n\n{action}|GET /b/ac/{hex}\n{login}"),
+        format!("hPUT /ac/{hex}\n{token}\n\n{{\"stdoutDigest\":{{\"hash\":\"{hex}\"}}}}|GET /ac/{hex}\n{token}"),
+        format!("hPUT /v1/cache/17\n{token}\n\ndata|GET /v1/cache/17\n{token}\nrange:bytes=1-2"),
+        format!(
+            "hPUT /v8/artifacts/9f?slug=a\n{token}\nx-artifact-duration:7\n\ndata|\
+             POST /v8/artifacts?slug=a\n{token}\n\n{{\"hashes\":[\"9f\"]}}"
+        ),
         format!("hPUT /a/%2f..\n{token}\n\ndata|PROPFIND /a/%2f..\n{token}|DELETE /a/\n{token}"),
         format!("rPUT {entry}\n{token}\n\n0123456789|GET {entry}?token=secret\nrange:bytes=2-5"),
         format!("rPOST /api/v1/admin/gc\n{token}\n\n{{\"max_age_seconds\":5,\"target_size_bytes\":9}}"),

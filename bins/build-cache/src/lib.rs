@@ -1,5 +1,4 @@
-//! A cache server for Bazel, Gradle, ccache and sccache, as a function, so that it can be built
-//! around a backend of your own.
+//! A cache server for build tools, as a function, so that it can be built around a backend of your own.
 
 use std::process::ExitCode;
 
@@ -23,7 +22,8 @@ impl Program for BuildCache {
     const NAME: &str = "build-cache";
     const VARIABLES: &str = "BUILD_CACHE_";
     const FILE_VARIABLE: &str = "BUILD_CACHE_CONFIG";
-    const ABOUT: &str = "A cache server for Bazel, Gradle, ccache and sccache.";
+    const ABOUT: &str =
+        "A cache server for Bazel, Gradle, Maven, Nx, Turborepo, moon, ccache and sccache.";
     const EXAMPLES: &str = "  build-cache                                     serve this machine, from ~/.cache/build-cache
   build-cache --dir /srv/builds --max-size 500G   keep the artifacts elsewhere
   build-cache --listen :8080 --tokens-file ci-token --public-read
@@ -46,7 +46,7 @@ impl Program for BuildCache {
         let login = match config.policy.tokens.count() {
             0 => "",
             _ if config.policy.tokens.has_users() => "\nGive each a user's name and password.\n",
-            _ => "\nGive each a token as its password, with any user name.\n",
+            _ => "\nGive each a token, or use it as the password with any user name.\n",
         };
         // ccache stops compiling at a URL that it does not know.
         let (ccache, insecure) = match url.starts_with("https:") {
@@ -57,10 +57,14 @@ impl Program for BuildCache {
         };
         format!(
             "Point your build tools here:\n\n  \
-             Bazel    build --remote_cache={url}/bazel\n  \
-             Gradle   buildCache {{ remote(HttpBuildCache) {{ url = '{url}/gradle/'; push = true{insecure} }} }}\n  \
-             ccache   {ccache}\n  \
-             sccache  SCCACHE_WEBDAV_ENDPOINT={url}/sccache\n{login}"
+             Bazel      build --remote_cache={url}/bazel\n  \
+             Gradle     buildCache {{ remote(HttpBuildCache) {{ url = '{url}/gradle/'; push = true{insecure} }} }}\n  \
+             Maven      -Dmaven.build.cache.remote.url={url}/maven\n  \
+             Nx         NX_SELF_HOSTED_REMOTE_CACHE_SERVER={url}/nx\n  \
+             Turborepo  TURBO_API={url}/turbo\n  \
+             moon       remote: {{api: http, host: '{url}/moon'}}\n  \
+             ccache     {ccache}\n  \
+             sccache    SCCACHE_WEBDAV_ENDPOINT={url}/sccache\n{login}"
         )
     }
 }

@@ -28,13 +28,27 @@ impl Request {
     /// # Errors
     /// Those of [`receive`](Self::receive) and of its [`Receiver`].
     pub async fn put(&self, key: &Key, data: &mut impl Source) -> Result<PutOutcome> {
+        self.put_with(key, data, self.policy().mode, Bytes::new()).await
+    }
+
+    /// [`put`](Self::put) for a protocol that has a rule of its own for a taken key, or metadata.
+    ///
+    /// # Errors
+    /// The same.
+    pub async fn put_with(
+        &self,
+        key: &Key,
+        data: &mut impl Source,
+        mode: WriteMode,
+        metadata: Bytes,
+    ) -> Result<PutOutcome> {
         self.check_size(data.remaining())?;
-        let mode = match self.policy().mode {
+        let mode = match mode {
             WriteMode::Replace => Some(WriteMode::Replace),
             WriteMode::Create => self.verify(key).await?.is_none().then_some(WriteMode::Create),
         };
         let receiver = self.receive_all(data, mode, ()).await?;
-        self.commit(receiver, key, mode).await
+        self.commit(receiver, key, mode, metadata).await
     }
 
     /// Removes `key`, and tells whether it had an artifact.
@@ -49,7 +63,7 @@ impl Request {
     }
 
     /// Ends a read as a hit or as a miss.
-    pub(crate) fn answer(&self, found: Option<Download>) -> Option<Reply> {
+    pub fn answer(&self, found: Option<Download>) -> Option<Reply> {
         let Some(download) = found else {
             self.end(Outcome::Miss, 0);
             return None;
@@ -78,10 +92,11 @@ impl Request {
         receiver: Receiver<C>,
         key: &Key,
         mode: Option<WriteMode>,
+        metadata: Bytes,
     ) -> Result<PutOutcome> {
         self.note_key(key);
         let bytes = receiver.received();
-        let commit = Commit::new([key.clone()]).with_ttl(self.policy().ttl);
+        let commit = Commit::new([key.clone()]).with_ttl(self.policy().ttl).with_metadata(metadata);
         let outcome = receiver.commit(commit.with_mode(mode.unwrap_or(WriteMode::Create))).await?;
         self.end(Outcome::Stored, bytes);
         Ok(outcome)

@@ -194,7 +194,19 @@ impl Request {
     /// # Errors
     /// Those of [`open`](Self::open).
     pub async fn fetch(&self, key: &Key) -> Result<Option<Download>> {
-        self.fetch_for(key, self.need_of_download()).await
+        self.fetch_part(key, |_| None).await
+    }
+
+    /// [`fetch`](Self::fetch) of the part that `part_of` chooses from the artifact's size, if any.
+    ///
+    /// # Errors
+    /// The same.
+    pub async fn fetch_part(
+        &self,
+        key: &Key,
+        part_of: impl Fn(u64) -> Option<Range<u64>>,
+    ) -> Result<Option<Download>> {
+        self.fetch_for(key, self.need_of_download(), part_of).await
     }
 
     /// [`fetch`](Self::fetch) for a key that a batch can leave out. It does not wait for memory.
@@ -202,7 +214,7 @@ impl Request {
     /// # Errors
     /// The same.
     pub async fn try_fetch(&self, key: &Key) -> Result<Option<Download>> {
-        self.fetch_for(key, Need { waits: false, ..self.need_of_download() }).await
+        self.fetch_for(key, Need { waits: false, ..self.need_of_download() }, |_| None).await
     }
 
     /// [`fetch`](Self::fetch), which [loads](Download::load) all of an artifact of up to `max_bytes`.
@@ -210,14 +222,22 @@ impl Request {
     /// # Errors
     /// The same.
     pub async fn fetch_whole(&self, key: &Key, max_bytes: u64) -> Result<Option<Download>> {
-        self.fetch_for(key, Need { whole: max_bytes, ..self.need_of_download() }).await
+        self.fetch_for(key, Need { whole: max_bytes, ..self.need_of_download() }, |_| None).await
     }
 
-    async fn fetch_for(&self, key: &Key, need: Need) -> Result<Option<Download>> {
+    async fn fetch_for(
+        &self,
+        key: &Key,
+        need: Need,
+        part_of: impl Fn(u64) -> Option<Range<u64>>,
+    ) -> Result<Option<Download>> {
         let mut attempts = 1;
         loop {
             let attempt = async {
                 let Some(mut download) = self.open_for(key, need).await? else { return Ok(None) };
+                if let Some(part) = part_of(download.info.size) {
+                    download.select(part);
+                }
                 if download.len() <= need.whole {
                     download.load().await?;
                 } else {

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use tempfile::TempDir;
 use writeonce_testkit::http::{Reply, call};
-use writeonce_testkit::{Process, eventually, free_port};
+use writeonce_testkit::{Process, eventually, free_port, installed};
 
 /// In a login, its last characters come out differently in base64's two alphabets.
 pub(crate) const TOKEN: &str = "pa~~~~~";
@@ -109,6 +109,14 @@ impl Workspace {
         let mut command = Command::new(program.as_ref());
         command.current_dir(self.path("")).env_clear().env("PATH", "/usr/bin:/bin");
         command.env("HOME", self.home()).env("USER", "ci");
+        command
+    }
+
+    /// Runs a program that `scripts/servers/<name>` has installed from npm.
+    pub(crate) fn node_command(&self, name: &str) -> Command {
+        let mut command = self.command(installed(name).join("node_modules/.bin").join(name));
+        command.env("PATH", std::env::var_os("PATH").unwrap());
+        command.envs([("CI", "true"), ("DO_NOT_TRACK", "1"), ("NO_COLOR", "1")]);
         command
     }
 

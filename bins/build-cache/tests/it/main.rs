@@ -5,7 +5,11 @@ mod harness;
 mod real_bazel;
 mod real_ccache;
 mod real_gradle;
+mod real_maven;
+mod real_moon;
+mod real_nx;
 #[cfg(feature = "s3")]
 mod real_s3;
 mod real_sccache;
+mod real_turbo;
 mod serving;

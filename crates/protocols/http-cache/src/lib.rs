@@ -1,5 +1,5 @@
-//! The HTTP cache of Bazel, Gradle, ccache and sccache as a `tower::Service` over any
-//! [`ArtifactStore`](writeonce_core::artifact::ArtifactStore).
+//! The HTTP cache of Bazel, Gradle, ccache, sccache, Nx, Turborepo and others, as a `tower::Service`
+//! over any [`ArtifactStore`](writeonce_core::artifact::ArtifactStore).
 //!
 //! ```
 //! use tower::ServiceExt;
@@ -20,13 +20,18 @@
 //!
 //! A path is a key, and data streams both ways. Two kinds of path are Bazel's: what is stored under
 //! `…/cas/<SHA-256>` must have that digest, and `…/ac/<SHA-256>` is a miss while a blob that it
-//! names is missing.
+//! names is missing. `…/v1/cache/<number>` is Nx's, and `…/v8/artifacts` is Turborepo's.
 
+mod access;
 mod config;
+mod dialect;
+mod download;
 mod name;
+mod nx;
 mod put;
 mod routes;
 mod service;
+mod turborepo;
 mod webdav;
 
 pub use config::HttpCacheConfig;

@@ -21,10 +21,7 @@ pub(crate) enum Name<'a> {
 
 impl<'a> Name<'a> {
     pub(crate) fn of(request: &'a Request, path: &'a str) -> Result<Self, Refusal> {
-        if path.len() > MAX_PATH_BYTES {
-            let reason = format!("a path has at most {MAX_PATH_BYTES} bytes");
-            return Err(Refusal::new(StatusCode::URI_TOO_LONG, reason));
-        }
+        check_length(path)?;
         let Some((parent, last)) = path.rsplit_once('/').filter(|(_, last)| !last.is_empty())
         else {
             return Ok(Self::Folder);
@@ -33,10 +30,12 @@ impl<'a> Name<'a> {
         let instance = Instance::new(request, instance);
         match (folder, Digest::parse(last.as_bytes())) {
             ("cas", Some(digest)) => Ok(Self::Blob(instance, digest)),
-            ("cas", None) => Err(Refusal::bad_request("a name under cas/ is a SHA-256, in hex")),
+            ("cas", None) if is_another_digest(last) => {
+                Err(Refusal::bad_request("a digest under cas/ must be a SHA-256"))
+            }
             ("ac", Some(digest)) => Ok(Self::Action(instance, digest)),
-            // Under `ac/` too, which is also one of ccache's 256 folders.
-            _ => Ok(Self::Plain(Key::new([KEY_PREFIX, path].concat())?)),
+            // `ac` is also one of ccache's 256 folders, and any tool's prefix may be `cas`.
+            _ => key_of(path).map(Self::Plain),
         }
     }
 
@@ -48,6 +47,26 @@ impl<'a> Name<'a> {
             Self::Action(instance, digest) => Some(instance.result_key(*digest)),
         }
     }
+}
+
+/// The key of a path that is none of Bazel's.
+pub(crate) fn key_of(path: &str) -> Result<Key, Refusal> {
+    check_length(path)?;
+    Ok(Key::new([KEY_PREFIX, path].concat())?)
+}
+
+fn check_length(path: &str) -> Result<(), Refusal> {
+    if path.len() > MAX_PATH_BYTES {
+        let reason = format!("a path has at most {MAX_PATH_BYTES} bytes");
+        return Err(Refusal::new(StatusCode::URI_TOO_LONG, reason));
+    }
+    Ok(())
+}
+
+/// SHA-1, SHA-384 or SHA-512. As plain keys, such blobs would be neither verified nor kept for the
+/// results that name them.
+fn is_another_digest(name: &str) -> bool {
+    matches!(name.len(), 40 | 96 | 128) && name.bytes().all(|byte| byte.is_ascii_hexdigit())
 }
 
 #[cfg(test)]

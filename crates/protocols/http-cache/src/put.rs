@@ -1,9 +1,10 @@
-//! The headers that a `PUT` may not have.
+//! The headers that a `PUT` may not have, and its reply.
 
 use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, TRANSFER_ENCODING};
 use http::request::Parts;
 use http::{StatusCode, Version};
-use writeonce_server::http::Refusal;
+use writeonce_core::PutOutcome;
+use writeonce_server::http::{Refusal, Response, reply};
 
 /// A part, or a compressed form, would later be served as the artifact itself.
 pub(crate) fn check_is_whole(Parts { headers, version, .. }: &Parts) -> Result<(), Refusal> {
@@ -23,4 +24,9 @@ pub(crate) fn check_is_whole(Parts { headers, version, .. }: &Parts) -> Result<(
         return Err(Refusal::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, reason));
     }
     Ok(())
+}
+
+/// A refusal of a taken key would count as a failure of the cache, in every client but Nx.
+pub(crate) fn accepted(outcome: PutOutcome) -> Response {
+    reply::empty(if outcome == PutOutcome::Stored { StatusCode::CREATED } else { StatusCode::OK })
 }

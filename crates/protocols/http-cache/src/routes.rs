@@ -1,33 +1,32 @@
-//! From a method and a path to a request of the cache.
+//! The plain cache, in which a path is a key, and Bazel's paths within it.
 
-use http::header::{CONTENT_LENGTH, WWW_AUTHENTICATE};
+use http::StatusCode;
+use http::header::USER_AGENT;
 use http::request::Parts;
-use http::{HeaderMap, StatusCode};
-use writeonce_core::PutOutcome;
+use writeonce_requests::content::{Digest, Reader};
 use writeonce_requests::{Error, Outcome, Request, Role};
-use writeonce_server::http::{Body, Refusal, Response, Upload, credentials, reply};
+use writeonce_server::http::{Refusal, Response, Upload, reply};
 
+use crate::access::authorise;
 use crate::name::Name;
-use crate::{put, webdav};
+use crate::{download, put, webdav};
 
 /// The body of a `PROPFIND`, which is read and ignored.
 const MAX_PROPFIND_BYTES: usize = 64 << 10;
-const CHALLENGE: &str = "Basic realm=\"build cache\", charset=\"UTF-8\"";
 
-/// `path` is without the cache's prefix.
 pub(crate) async fn answer(
     request: &Request,
     head: &Parts,
     path: &str,
     body: &mut Upload,
-) -> Result<Response, Refusal> {
+) -> Result<Option<Response>, Refusal> {
     let method = head.method.as_str();
     let changes = matches!(method, "PUT" | "DELETE" | "MKCOL");
     authorise(request, &head.headers, if changes { Role::Write } else { Role::Read }).await?;
     let name = Name::of(request, path)?;
-    let found = match (method, &name) {
-        ("GET", _) => get(request, &name).await?,
-        ("HEAD", _) => size_of(request, &name).await?.map(|size| found(size, Body::default())),
+    Ok(match (method, &name) {
+        ("GET", _) => get(request, &name, head).await?,
+        ("HEAD", _) => size_of(request, &name, head).await?.map(download::described),
         ("PROPFIND", _) => {
             body.rest(MAX_PROPFIND_BYTES).await?;
             properties(request, &name, head.uri.path()).await?
@@ -41,38 +40,35 @@ pub(crate) async fn answer(
         }
         ("PUT", _) | (_, Name::Folder) => Some(store(request, &name, head, body).await?),
         _ => return Err(Refusal::wrong_method("GET, HEAD, PUT, DELETE, PROPFIND, MKCOL")),
-    };
-    Ok(found.unwrap_or_else(|| reply::empty(StatusCode::NOT_FOUND)))
+    })
 }
 
-async fn authorise(request: &Request, headers: &HeaderMap, needed: Role) -> Result<(), Refusal> {
-    let reason = match request.authorise(credentials(headers), needed).await {
-        Ok(_) => return Ok(()),
-        Err(Error::Unauthenticated { has_users: true, .. }) => {
-            "a valid name and password, or a token, is needed"
-        }
-        Err(Error::Unauthenticated { .. }) => {
-            "a valid token is needed, as the password or after Bearer"
-        }
-        Err(other) => return Err(other.into()),
-    };
-    Err(Refusal::new(StatusCode::UNAUTHORIZED, reason).with_header(WWW_AUTHENTICATE, CHALLENGE))
+fn reader_of(Parts { headers, .. }: &Parts) -> Reader {
+    let is_bazel = headers.get(USER_AGENT).is_some_and(|it| it.as_bytes().starts_with(b"bazel/"));
+    if is_bazel { Reader::Bazel } else { Reader::Other }
 }
 
-async fn get(request: &Request, name: &Name<'_>) -> Result<Option<Response>, Error> {
-    let data = match name {
+async fn get(request: &Request, name: &Name<'_>, head: &Parts) -> Result<Option<Response>, Error> {
+    match name {
         Name::Folder => {
             request.end(Outcome::Checked, 0);
-            None
+            Ok(None)
         }
-        Name::Plain(key) => request.get(key).await?,
-        Name::Blob(instance, digest) => instance.get_blob(*digest).await?,
-        Name::Action(instance, digest) => instance.get_result(*digest).await?,
-    };
-    Ok(data.map(|data| found(data.len(), data.into())))
+        Name::Plain(key) => download::get(request, key, head).await,
+        Name::Blob(_, Digest::EMPTY) => {
+            request.end(Outcome::Hit, 0);
+            Ok(Some(download::described(0)))
+        }
+        Name::Blob(instance, digest) => {
+            download::get(request, &instance.blob_key(*digest), head).await
+        }
+        Name::Action(instance, digest) => {
+            Ok(instance.get_result(*digest, reader_of(head)).await?.map(download::whole))
+        }
+    }
 }
 
-async fn size_of(request: &Request, name: &Name<'_>) -> Result<Option<u64>, Error> {
+async fn size_of(request: &Request, name: &Name<'_>, head: &Parts) -> Result<Option<u64>, Error> {
     match name {
         Name::Folder => {
             request.end(Outcome::Checked, 0);
@@ -80,7 +76,7 @@ async fn size_of(request: &Request, name: &Name<'_>) -> Result<Option<u64>, Erro
         }
         Name::Plain(key) => Ok(request.contains(key).await?.map(|info| info.size)),
         Name::Blob(instance, digest) => instance.find_blob(*digest).await,
-        Name::Action(instance, digest) => instance.find_result(*digest).await,
+        Name::Action(instance, digest) => instance.find_result(*digest, reader_of(head)).await,
     }
 }
 
@@ -108,21 +104,15 @@ async fn store(
         (_, Err(refusal)) => return Err(refusal),
         (Name::Plain(key), _) => request.put(key, body).await,
         (Name::Blob(instance, digest), _) => instance.put_blob(*digest, body).await,
-        (Name::Action(instance, digest), _) => instance.put_result(*digest, body).await,
+        (Name::Action(instance, digest), _) => {
+            instance.put_result(*digest, reader_of(head), body).await
+        }
     };
     match outcome {
-        Ok(PutOutcome::Stored) => Ok(reply::empty(StatusCode::CREATED)),
-        // Any refusal of a taken key would count as a failure of the cache, in every client.
-        Ok(_) => Ok(reply::empty(StatusCode::OK)),
+        Ok(outcome) => Ok(put::accepted(outcome)),
         Err(error @ Error::WrongDigest) => {
             Err(Refusal::bad_request(format!("{error}; Bazel needs --digest_function=sha256")))
         }
         Err(other) => Err(other.into()),
     }
-}
-
-fn found(size: u64, body: Body) -> Response {
-    let mut response = reply::artifact(body);
-    response.headers_mut().insert(CONTENT_LENGTH, size.into());
-    response
 }

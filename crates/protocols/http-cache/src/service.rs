@@ -11,7 +11,8 @@ use writeonce_server::http::{
     Refusal, RequestBody, Response, ResponseFuture, Upload, path_prefix, reply,
 };
 
-use crate::{HttpCacheConfig, routes};
+use crate::HttpCacheConfig;
+use crate::dialect::Dialect;
 
 const HEALTH: &str = "/health";
 
@@ -56,17 +57,21 @@ impl HttpCache {
         let mut response = if is_health && matches!(head.method, Method::GET | Method::HEAD) {
             reply::text(StatusCode::OK, "OK")
         } else {
-            let request = self.cache.request("http");
+            let dialect = path.map_or(Dialect::Plain, |path| Dialect::of(&head, path));
+            let request = self.cache.request(dialect.tool());
             body = body.within(request.memory().clone());
             let outcome = match path {
                 _ if is_health => Err(Refusal::wrong_method("GET, HEAD")),
-                Some(path) => routes::answer(&request, &head, path, &mut body).await,
+                Some(path) => dialect.answer(&request, &head, path, &mut body).await,
                 None => {
                     let hint = format!("this cache is under {}/", self.path_prefix);
                     Err(Refusal::new(StatusCode::NOT_FOUND, hint))
                 }
             };
-            outcome.unwrap_or_else(|refusal| refusal.into_response(&request))
+            match outcome {
+                Ok(found) => found.unwrap_or_else(|| reply::empty(StatusCode::NOT_FOUND)),
+                Err(refusal) => dialect.refuse(&request, refusal),
+            }
         };
         body.close_if_unread(head.version, &mut response);
         response

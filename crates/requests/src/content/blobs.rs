@@ -6,7 +6,7 @@ use sha2::Sha256;
 use writeonce_core::{Bytes, Key, PutOutcome, WriteMode};
 
 use super::{Digest, Instance};
-use crate::{Error, Outcome, Reply, Result, Source, Verified};
+use crate::{Error, Outcome, Result, Source, Verified};
 
 /// Bazel sends each blob without asking. Writing it again renews its TTL, but costs other servers
 /// their copies and their downloads. So a young one is left alone: one that is below this age and
@@ -15,18 +15,6 @@ const RENEWED_AFTER: Duration = Duration::from_mins(10);
 const RENEWAL_SHARE: u32 = 20;
 
 impl Instance<'_> {
-    /// The data of a blob. `None` is a miss.
-    ///
-    /// # Errors
-    /// Those of [`Request::get`](crate::Request::get).
-    pub async fn get_blob(self, digest: Digest) -> Result<Option<Reply>> {
-        if digest == Digest::EMPTY {
-            self.request.end(Outcome::Hit, 0);
-            return Ok(Some(Reply::Whole(Bytes::new())));
-        }
-        self.request.get(&self.blob_key(digest)).await
-    }
-
     /// The size of a blob that is there, which counts as a use of it.
     ///
     /// # Errors
@@ -51,7 +39,7 @@ impl Instance<'_> {
         if Digest::of(receiver.checksum()) != digest {
             return Err(Error::WrongDigest);
         }
-        self.request.commit(receiver, &key, mode).await
+        self.request.commit(receiver, &key, mode, Bytes::new()).await
     }
 
     /// `None` if the stored blob is sound, and needs no new TTL.

@@ -5,10 +5,12 @@
 
 mod blobs;
 mod digest;
+mod json;
 mod protobuf;
 mod results;
 
 pub use digest::Digest;
+pub use results::Reader;
 use writeonce_core::Key;
 use writeonce_core::hex;
 
@@ -24,6 +26,12 @@ pub struct Instance<'a> {
     name: &'a str,
 }
 
+/// The blobs that a result names.
+struct Outputs {
+    files: Vec<Digest>,
+    trees: Vec<Digest>,
+}
+
 impl<'a> Instance<'a> {
     /// `name` is empty, or starts with `/` and does not end with one.
     pub fn new(request: &'a Request, name: &'a str) -> Self {
@@ -33,6 +41,11 @@ impl<'a> Instance<'a> {
     /// The key of a blob.
     pub fn blob_key(self, digest: Digest) -> Key {
         self.key("/cas/", digest)
+    }
+
+    /// Where bazel-remote keeps a blob in its own packed form, when this cache is its proxy backend.
+    fn packed_blob_key(self, digest: Digest) -> Key {
+        self.key("/cas.v2/", digest)
     }
 
     /// The key of an action's result.

@@ -4,10 +4,9 @@
 use std::time::Duration;
 
 use writeonce_core::artifact::ArtifactInfo;
-use writeonce_core::{Key, PutOutcome, WriteMode};
+use writeonce_core::{Bytes, Key, PutOutcome, WriteMode};
 
-use super::protobuf::{FILES_OF_ACTION, FILES_OF_TREE, TREES_OF_ACTION, digests};
-use super::{Digest, Instance};
+use super::{Digest, Instance, Outputs, json, protobuf};
 use crate::{Download, Outcome, Reply, Result, Source};
 
 /// A larger result or tree is not looked into.
@@ -18,32 +17,47 @@ const RELIED_ON_FOR: Duration = Duration::from_hours(3);
 /// The blobs in one call on the store.
 const BATCH: usize = 256;
 
+/// Who asks for a result, which decides what is of use to them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reader {
+    /// It would fail on anything but an `ActionResult`, or run no action for an empty one.
+    Bazel,
+    /// moon's results are JSON, bazel-remote reads blobs in a form of its own, and ccache keeps
+    /// entries here that are no results at all.
+    Other,
+}
+
 impl Instance<'_> {
     /// The result of an action. It is a miss while a blob that it names is missing, or is about to
     /// expire.
     ///
     /// # Errors
     /// Those of [`Request::get`](crate::Request::get).
-    pub async fn get_result(self, action: Digest) -> Result<Option<Reply>> {
-        Ok(self.request.answer(self.usable_result(&self.result_key(action)).await?))
+    pub async fn get_result(self, action: Digest, reader: Reader) -> Result<Option<Reply>> {
+        Ok(self.request.answer(self.usable_result(&self.result_key(action), reader).await?))
     }
 
     /// The size of the result that [`get_result`](Self::get_result) would give.
     ///
     /// # Errors
     /// The same.
-    pub async fn find_result(self, action: Digest) -> Result<Option<u64>> {
-        let found = self.usable_result(&self.result_key(action)).await?;
+    pub async fn find_result(self, action: Digest, reader: Reader) -> Result<Option<u64>> {
+        let found = self.usable_result(&self.result_key(action), reader).await?;
         self.request.end(Outcome::Checked, 0);
         Ok(found.map(|result| result.len()))
     }
 
-    /// Stores a result. One that has lost a blob is replaced even where keys keep what they have,
+    /// Stores a result. One that is a miss for `reader` is replaced even where keys keep what they have,
     /// or it would stay a miss for ever.
     ///
     /// # Errors
     /// Those of [`Request::put`](crate::Request::put).
-    pub async fn put_result(self, action: Digest, data: &mut impl Source) -> Result<PutOutcome> {
+    pub async fn put_result(
+        self,
+        action: Digest,
+        reader: Reader,
+        data: &mut impl Source,
+    ) -> Result<PutOutcome> {
         self.request.check_size(data.remaining())?;
         let key = self.result_key(action);
         let mode = if self.request.policy().mode == WriteMode::Replace {
@@ -51,63 +65,89 @@ impl Instance<'_> {
         } else if self.request.inspect(&key).await?.is_none() {
             Some(WriteMode::Create)
         } else {
-            self.usable_result(&key).await?.is_none().then_some(WriteMode::Replace)
+            self.usable_result(&key, reader).await?.is_none().then_some(WriteMode::Replace)
         };
         let receiver = self.request.receive_all(data, mode, ()).await?;
-        self.request.commit(receiver, &key, mode).await
+        self.request.commit(receiver, &key, mode, Bytes::new()).await
     }
 
-    async fn usable_result(self, key: &Key) -> Result<Option<Download>> {
+    async fn usable_result(self, key: &Key, reader: Reader) -> Result<Option<Download>> {
         let Some(mut result) = self.request.fetch_whole(key, MAX_MESSAGE_BYTES).await? else {
             return Ok(None);
         };
-        let is_usable = !result.is_loaded() || self.is_complete(&result.load().await?).await?;
+        let is_usable =
+            !result.is_loaded() || self.is_complete(&result.load().await?, reader).await?;
         Ok(is_usable.then_some(result))
     }
 
-    /// Each blob counts as used, so that none is evicted before the result that names it. What is
-    /// not an `ActionResult` names nothing: ccache can keep its entries under `ac/` too.
-    async fn is_complete(self, result: &[u8]) -> Result<bool> {
-        let Some((files, trees)) =
-            digests(result, FILES_OF_ACTION).zip(digests(result, TREES_OF_ACTION))
-        else {
-            return Ok(true);
+    /// Each blob counts as used, so that none is evicted before the result that names it.
+    async fn is_complete(self, result: &[u8], reader: Reader) -> Result<bool> {
+        let as_json = || (reader == Reader::Other).then(|| json::outputs(result)).flatten();
+        let Some(Outputs { files, trees }) = protobuf::outputs(result).or_else(as_json) else {
+            return Ok(reader == Reader::Other);
         };
-        if !self.has_all(files).await? {
+        if !self.has_all(files, reader).await? {
             return Ok(false);
         }
         for tree in trees.into_iter().filter(|&tree| tree != Digest::EMPTY) {
-            if !self.has_tree(tree).await? {
+            if !self.has_tree(tree, reader).await? {
                 return Ok(false);
             }
         }
         Ok(true)
     }
 
-    async fn has_tree(self, digest: Digest) -> Result<bool> {
+    async fn has_tree(self, digest: Digest, reader: Reader) -> Result<bool> {
         let tree = self.request.open_whole(&self.blob_key(digest), MAX_MESSAGE_BYTES).await?;
-        let Some(mut tree) = tree.filter(|tree| self.lasts(&tree.info)) else { return Ok(false) };
+        let Some(mut tree) = tree.filter(|tree| self.lasts(&tree.info)) else {
+            // bazel-remote asks about the files of a packed tree itself.
+            return self.has_packed(vec![digest], reader).await;
+        };
         if tree.len() > MAX_MESSAGE_BYTES {
             return Ok(true);
         }
         let files = match tree.load().await {
             Err(error) if error.is_damage() => return Ok(false),
-            loaded => digests(&loaded?, FILES_OF_TREE).unwrap_or_default(),
+            loaded => protobuf::files_of_tree(&loaded?),
         };
         drop(tree);
-        self.has_all(files).await
+        match files {
+            Some(files) => self.has_all(files, reader).await,
+            None => Ok(reader == Reader::Other),
+        }
     }
 
-    async fn has_all(self, blobs: Vec<Digest>) -> Result<bool> {
+    async fn has_all(self, mut blobs: Vec<Digest>, reader: Reader) -> Result<bool> {
+        blobs.retain(|&digest| digest != Digest::EMPTY);
         for batch in blobs.chunks(BATCH) {
-            let stored = batch.iter().filter(|&&digest| digest != Digest::EMPTY);
-            let keys: Vec<_> = stored.map(|&digest| self.blob_key(digest)).collect();
-            let found = self.request.touch_many(&keys).await?;
-            if !found.iter().all(|blob| blob.as_ref().is_some_and(|blob| self.lasts(blob))) {
+            let missing = self.missing(batch, Self::blob_key).await?;
+            if !missing.is_empty() && !self.has_packed(missing, reader).await? {
                 return Ok(false);
             }
         }
         Ok(true)
+    }
+
+    async fn has_packed(self, blobs: Vec<Digest>, reader: Reader) -> Result<bool> {
+        Ok(reader == Reader::Other && self.missing(&blobs, Self::packed_blob_key).await?.is_empty())
+    }
+
+    /// Those that are absent or about to expire. The others count as used.
+    async fn missing(
+        self,
+        blobs: &[Digest],
+        key_of: fn(Self, Digest) -> Key,
+    ) -> Result<Vec<Digest>> {
+        let keys: Vec<_> = blobs.iter().map(|&digest| key_of(self, digest)).collect();
+        let found = self.request.touch_many(&keys).await?;
+        let is_missing =
+            |blob: &Option<ArtifactInfo>| !blob.as_ref().is_some_and(|it| self.lasts(it));
+        Ok(blobs
+            .iter()
+            .zip(found)
+            .filter(|(_, blob)| is_missing(blob))
+            .map(|(it, _)| *it)
+            .collect())
     }
 
     fn lasts(self, blob: &ArtifactInfo) -> bool {

@@ -32,6 +32,11 @@ impl Refusal {
             .with_header(ALLOW, allowed)
     }
 
+    /// The status of its reply.
+    pub fn status(&self) -> StatusCode {
+        self.status
+    }
+
     /// Adds a header to its reply.
     #[must_use]
     pub fn with_header(self, name: HeaderName, value: &'static str) -> Self {

@@ -132,3 +132,48 @@ async fn a_prefix_moves_every_path_but_the_health_check() {
         assert_eq!(site.status(request).await, want, "{request}");
     }
 }
+
+#[tokio::test]
+async fn a_range_gives_that_part_in_every_dialect() {
+    let site = Site::new(|_| {});
+    let data: Vec<_> = (0..2_000_000u32).map(|at| (at % 251) as u8).collect();
+    let blob = format!("/cas/{}", crate::site::sha256(&data));
+    for path in ["/k", &blob, "/v1/cache/1", "/v8/artifacts/9f?slug=a"] {
+        let get = format!("GET {path}");
+        assert_eq!(site.call(&get, &[("range", "bytes=0-0")], b"").await.status(), 404);
+        site.put(path, &data).await;
+        for (range, part) in
+            [("0-0", 0..1), ("600000-", 600_000..2_000_000), ("-3", 1_999_997..2_000_000)]
+        {
+            let reply = site.call(&get, &[("range", &format!("bytes={range}"))], b"").await;
+            assert_eq!(reply.status(), 206);
+            assert_eq!(
+                reply.headers()["content-range"],
+                format!("bytes {}-{}/2000000", part.start, part.end - 1)
+            );
+            assert!(reply.body() == &data[part], "{path} {range}");
+        }
+        let past = site.call(&get, &[("range", "bytes=2000000-")], b"").await;
+        assert_eq!(past.status(), 416);
+        assert_eq!(past.headers()["content-range"], "bytes */2000000");
+        for ignored in
+            [&[("range", "bytes=0-1,4-5")][..], &[("range", "bytes=0-1"), ("if-range", "\"a\"")]]
+        {
+            assert!(site.call(&get, ignored, b"").await.body() == &data);
+        }
+    }
+}
+
+#[tokio::test]
+async fn any_name_may_be_a_prefix() {
+    let site = Site::new(|_| {});
+    for prefix in ["cas", "ac", "cas.v2", "health", "status", "v1/cache", "v8/artifacts"] {
+        let path = format!("/{prefix}/{}", "0f".repeat(16));
+        assert_eq!(
+            [site.put(&path, b"old").await, site.put(&path, b"new").await],
+            [201; 2],
+            "{path}"
+        );
+        assert_eq!(site.get(&path).await.unwrap(), b"new");
+    }
+}

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use serde_json::json;
 use writeonce_core::{StoreExt, Ttl, WriteMode};
 
 use crate::site::{Site, sha256};
@@ -125,4 +126,74 @@ async fn a_result_is_a_miss_once_its_blob_is_about_to_expire() {
     site.clock.advance(Duration::from_secs(1));
     assert!(site.get(&path).await.is_none());
     assert!(site.get(&blob_path(b"out")).await.is_some());
+}
+
+const BAZEL: &[(&str, &str)] = &[("user-agent", "bazel/7.7.1")];
+
+#[tokio::test]
+async fn only_a_sound_result_is_a_hit_for_bazel() {
+    let site = Site::new(|config| config.mode = WriteMode::Create);
+    site.put(&blob_path(b"out"), b"out").await;
+    site.put(&blob_path(b"no tree"), b"no tree").await;
+    let sound = digest(6, b"out");
+    let broken: [&[u8]; 8] = [
+        b"",
+        b"<html>502</html>",
+        b"{}",
+        &[0; 64],
+        b"hi",
+        &[2 << 3, 1],
+        &sound[..sound.len() - 1],
+        &named(3, &digest(3, b"no tree")),
+    ];
+    for result in broken {
+        let path = format!("/main/ac/{}", sha256(result));
+        site.put(&path, result).await;
+        assert_eq!(site.get(&path).await.unwrap(), result);
+        for method in ["GET", "HEAD"] {
+            assert_eq!(
+                site.call(&format!("{method} {path}"), BAZEL, b"").await.status(),
+                404,
+                "{result:?}"
+            );
+        }
+        assert_eq!(site.call(&format!("PUT {path}"), BAZEL, &sound).await.status(), 201);
+        assert_eq!(site.call(&format!("GET {path}"), BAZEL, b"").await.body(), &sound);
+    }
+}
+
+#[tokio::test]
+async fn a_result_in_json_is_a_miss_while_a_blob_is_missing() {
+    let blobs: [&[u8]; 3] = [b"file", b"out", b"err"];
+    let [file, out, err] = blobs.map(|blob| json!({"hash": sha256(blob), "sizeBytes": "4"}));
+    for result in [
+        json!({"outputFiles": [{"path": "a", "digest": file}], "stdoutDigest": out, "stderrDigest": err}),
+        json!({"output_files": [{"digest": null}, {"digest": file}], "stdout_digest": out, "stderr_digest": err}),
+    ] {
+        let site = Site::new(|_| {});
+        let path = format!("/main/ac/{}", sha256(b"action"));
+        site.put(&path, result.to_string().as_bytes()).await;
+        for blob in blobs {
+            site.put(&blob_path(blob), blob).await;
+        }
+        for blob in blobs {
+            assert!(site.get(&path).await.is_some());
+            site.status(&format!("DELETE {}", blob_path(blob))).await;
+            assert_eq!(site.get(&path).await, None);
+            site.put(&blob_path(blob), blob).await;
+        }
+    }
+}
+
+#[tokio::test]
+async fn blobs_that_bazel_remote_has_packed_count_for_it_and_not_for_bazel() {
+    let site = Site::new(|_| {});
+    let path = format!("/main/ac/{}", sha256(b"action"));
+    site.put(&path, &[digest(6, b"out"), named(3, &digest(3, b"tree"))].concat()).await;
+    for blob in [&b"out"[..], b"tree"] {
+        assert_eq!(site.get(&path).await, None);
+        site.put(&format!("/main/cas.v2/{}", sha256(blob)), b"packed").await;
+    }
+    assert!(site.get(&path).await.is_some());
+    assert_eq!(site.call(&format!("GET {path}"), BAZEL, b"").await.status(), 404);
 }

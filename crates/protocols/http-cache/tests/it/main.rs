@@ -3,4 +3,6 @@
 mod access;
 mod artifacts;
 mod bazel;
+mod nx;
 mod site;
+mod turborepo;

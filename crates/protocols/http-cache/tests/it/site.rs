@@ -16,7 +16,7 @@ use writeonce_memory::{MemoryConfig, MemoryStore};
 use writeonce_server::http::RequestBody;
 
 pub(crate) struct Site {
-    store: Chunked,
+    pub(crate) store: Chunked,
     pub(crate) memory: MemoryStore,
     pub(crate) clock: ManualClock,
     service: HttpCache,

@@ -5,9 +5,8 @@ use http::{HeaderMap, HeaderValue, StatusCode};
 use writeonce_core::Bytes;
 use writeonce_core::artifact::ArtifactInfo;
 use writeonce_requests::Outcome;
-use writeonce_server::http::{Body, Response, Upload, reply};
+use writeonce_server::http::{Body, Response, Upload, byte_range, reply};
 
-use super::range;
 use super::refusal::Refusal;
 use crate::cache::{Call, Digest, Kind};
 
@@ -24,7 +23,7 @@ pub(super) async fn get(
     // A key can be deleted and stored again between the parts of a download.
     let is_same = headers.get(IF_RANGE).is_none_or(|tag| tag == entity_tag(&info));
     let asked = headers.get(RANGE).filter(|_| is_same).and_then(|range| range.to_str().ok());
-    let part = asked.and_then(|range| range::parse(range, info.size));
+    let part = asked.and_then(|range| byte_range(range, info.size));
     if let Some(part) = &part {
         if part.is_empty() {
             return Err(Refusal::RangePastTheEnd { size: info.size });

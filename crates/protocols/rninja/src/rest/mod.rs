@@ -4,7 +4,6 @@ mod admin;
 mod entries;
 mod limiter;
 mod openapi;
-mod range;
 mod refusal;
 mod reports;
 mod route;

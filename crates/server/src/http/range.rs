@@ -4,7 +4,7 @@ use std::ops::Range;
 
 /// The bytes that a header asks for out of `size`, which are none if it starts past the end.
 /// `None` is a header to ignore, as HTTP allows: a malformed one, or one with several ranges.
-pub(super) fn parse(header: &str, size: u64) -> Option<Range<u64>> {
+pub fn byte_range(header: &str, size: u64) -> Option<Range<u64>> {
     let (unit, range) = header.split_once('=')?;
     if !unit.eq_ignore_ascii_case("bytes") {
         return None;
@@ -38,14 +38,14 @@ mod tests {
             ("bytes=-30", 0..10),
             ("bytes=9-99999999999999999999999", 9..10),
         ] {
-            assert_eq!(parse(header, 10), Some(want), "{header}");
+            assert_eq!(byte_range(header, 10), Some(want), "{header}");
         }
         for header in ["bytes=10-", "bytes=11-12", "bytes=-0"] {
-            assert!(parse(header, 10).unwrap().is_empty(), "{header}");
+            assert!(byte_range(header, 10).unwrap().is_empty(), "{header}");
         }
         for header in ["", "bytes=", "bytes=-", "bytes=3-2", "bytes=0-1,4-5", "bytes=+1-", "x=0-1"]
         {
-            assert_eq!(parse(header, 10), None, "{header}");
+            assert_eq!(byte_range(header, 10), None, "{header}");
         }
     }
 }
