@@ -32,7 +32,7 @@ fn build(cache: &Cache, workspace: &Workspace, token: Option<&str>) -> Vec<u8> {
 fn a_second_build_hits_and_a_reader_that_misses_goes_on() {
     let cache = Cache::with_tokens(&["--public-read"]);
     let workspace = Workspace::new(FILES);
-    let unstored = [None, Some(READ_TOKEN)].map(|token| build(&cache, &workspace, token));
+    let unstored = [Some(""), Some(READ_TOKEN)].map(|token| build(&cache, &workspace, token));
     let first = build(&cache, &workspace, Some(TOKEN));
     assert!(!unstored.contains(&first));
     assert_eq!(build(&cache, &workspace, Some(READ_TOKEN)), first);

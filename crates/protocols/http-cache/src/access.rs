@@ -24,3 +24,16 @@ pub(crate) async fn authorise(
     };
     Err(Refusal::new(StatusCode::UNAUTHORIZED, reason).with_header(WWW_AUTHENTICATE, CHALLENGE))
 }
+/// [`authorise`] for a write, which tells a caller who may read without a token that it is forbidden.
+pub(crate) async fn authorise_or_forbid(
+    request: &Request,
+    headers: &HeaderMap,
+) -> Result<(), Refusal> {
+    let is_public = request.policy().tokens.anonymous() == Some(Role::Read);
+    match authorise(request, headers, Role::Write).await {
+        Err(refusal) if is_public && refusal.status() == StatusCode::UNAUTHORIZED => {
+            Err(Refusal::new(StatusCode::FORBIDDEN, "storing needs a valid token"))
+        }
+        outcome => outcome,
+    }
+}

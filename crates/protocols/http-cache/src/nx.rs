@@ -7,7 +7,7 @@ use writeonce_core::{Bytes, PutOutcome, WriteMode};
 use writeonce_requests::{Request, Role};
 use writeonce_server::http::{Refusal, Response, Upload, reply};
 
-use crate::access::authorise;
+use crate::access::{authorise, authorise_or_forbid};
 use crate::{download, name, put};
 
 /// Nx's hashes have at most 20. Other tools' keys are longer, and may happen to have no letter.
@@ -30,13 +30,14 @@ pub(crate) async fn answer(
         authorise(request, &head.headers, Role::Read).await?;
         return Ok(download::get(request, &name::key_of(path)?, head).await?);
     }
-    // Nx stores after every miss, also where it has no token because reading needs none.
-    if request.policy().tokens.anonymous() == Some(Role::Read)
-        && !head.headers.contains_key(AUTHORIZATION)
-    {
-        return Err(Refusal::new(StatusCode::FORBIDDEN, "storing needs a token"));
+    // Nx stores after every miss, also with no token, or the empty one that CI gives to a fork. It
+    // would pass over a wrong token in silence too, if that were forbidden.
+    let is_blank = |value: &HeaderValue| value.as_bytes().trim_ascii() == b"Bearer";
+    if head.headers.get(AUTHORIZATION).is_none_or(is_blank) {
+        authorise_or_forbid(request, &head.headers).await?;
+    } else {
+        authorise(request, &head.headers, Role::Write).await?;
     }
-    authorise(request, &head.headers, Role::Write).await?;
     put::check_is_whole(head)?;
     let key = name::key_of(path)?;
     Ok(Some(match request.put_with(&key, body, WriteMode::Create, Bytes::new()).await? {

@@ -1,20 +1,22 @@
 //! Finds the blobs in an `ActionResult` that is written as JSON, as moon does over HTTP. Protobuf's
-//! JSON form allows two spellings of each name.
+//! JSON form allows two spellings of each name, and `null` for any field.
 
-use serde::Deserialize;
+use std::fmt;
 
-use super::{Digest, Outputs};
+use serde::de::{SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer};
 
-#[derive(Default, Deserialize)]
-#[serde(default, bound(deserialize = "'de: 'a"))]
+use super::{Digest, Outputs, Reference};
+
+#[derive(Deserialize)]
 struct ActionResult<'a> {
     #[serde(alias = "outputFiles")]
-    output_files: Vec<Output<'a>>,
+    output_files: Option<References>,
     #[serde(alias = "outputDirectories")]
-    output_directories: Vec<Output<'a>>,
-    #[serde(alias = "stdoutDigest")]
+    output_directories: Option<References>,
+    #[serde(borrow, alias = "stdoutDigest")]
     stdout_digest: Option<Blob<'a>>,
-    #[serde(alias = "stderrDigest")]
+    #[serde(borrow, alias = "stderrDigest")]
     stderr_digest: Option<Blob<'a>>,
 }
 
@@ -26,20 +28,44 @@ struct Output<'a> {
 
 #[derive(Deserialize)]
 struct Blob<'a> {
-    hash: &'a str,
+    hash: Option<&'a str>,
+}
+
+/// Only Bazel's sizes are checked.
+fn reference(blob: Option<Blob<'_>>) -> Option<Reference> {
+    Some(Reference { digest: Digest::parse(blob?.hash?.as_bytes())?, size: 0 })
+}
+
+/// A list of outputs. Only their digests are kept, which take less memory than their text.
+#[derive(Default)]
+struct References(Vec<Reference>);
+
+impl<'de> Deserialize<'de> for References {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_seq(Self::default())
+    }
+}
+
+impl<'de> Visitor<'de> for References {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a list of outputs")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut outputs: A) -> Result<Self, A::Error> {
+        while let Some(Output { digest }) = outputs.next_element()? {
+            self.0.extend(reference(digest));
+        }
+        Ok(self)
+    }
 }
 
 /// `None` if it is no such result.
-pub(super) fn outputs(text: &[u8]) -> Option<Outputs> {
+pub(super) fn outputs_of_result(text: &[u8]) -> Option<Outputs> {
     let result: ActionResult<'_> = serde_json::from_slice(text).ok()?;
-    let files = result.output_files.into_iter().map(|file| file.digest);
-    let trees = result.output_directories.into_iter().map(|folder| folder.digest);
-    Some(Outputs {
-        files: digests(files.chain([result.stdout_digest, result.stderr_digest]))?,
-        trees: digests(trees)?,
-    })
-}
-
-fn digests<'a>(blobs: impl Iterator<Item = Option<Blob<'a>>>) -> Option<Vec<Digest>> {
-    blobs.flatten().map(|blob| Digest::parse(blob.hash.as_bytes())).collect()
+    let mut files = result.output_files.unwrap_or_default().0;
+    files.extend([result.stdout_digest, result.stderr_digest].into_iter().filter_map(reference));
+    let trees = result.output_directories.unwrap_or_default().0;
+    Some(Outputs { files, trees, is_unfit_for_bazel: true })
 }

@@ -26,10 +26,20 @@ pub struct Instance<'a> {
     name: &'a str,
 }
 
-/// The blobs that a result names.
+/// A blob, as a message names it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Reference {
+    digest: Digest,
+    size: u64,
+}
+
+/// The blobs that a result or a tree names.
+#[derive(Default)]
 struct Outputs {
-    files: Vec<Digest>,
-    trees: Vec<Digest>,
+    files: Vec<Reference>,
+    trees: Vec<Reference>,
+    /// Whether Bazel would fail on the message, or find nothing in it.
+    is_unfit_for_bazel: bool,
 }
 
 impl<'a> Instance<'a> {

@@ -1,86 +1,133 @@
-//! Finds the blobs that Bazel's messages name. It copies nothing, so a large message costs no more
-//! memory than a small one.
+//! Checks Bazel's messages, and finds the blobs that they name. It copies nothing else, so what it
+//! keeps is smaller than the message.
 
-use std::ops::RangeInclusive;
+use super::{Digest, Outputs, Reference};
 
-use super::{Digest, Outputs};
-
-/// A field's number at each depth, down to a `Digest` message.
-type Route = &'static [u64];
-
-/// In an `ActionResult`: each output file, standard output and standard error.
-const FILES_OF_ACTION: &[Route] = &[&[2, 2], &[6], &[8]];
-/// In an `ActionResult`: the `Tree` of each output directory.
-const TREES_OF_ACTION: &[Route] = &[&[3, 3]];
-/// In a `Tree`: each file of the root and of the directories under it.
-const FILES_OF_TREE: &[Route] = &[&[1, 1, 2], &[2, 1, 2]];
-
-const HASH_OF_DIGEST: u64 = 1;
-/// Of these, only the exit code is a number.
-const FIELDS_OF_ACTION: RangeInclusive<u64> = 2..=12;
-const EXIT_CODE_OF_ACTION: u64 = 4;
-
-/// `None` if it is no `ActionResult`, or one that says nothing at all. Much that is none has the
-/// form of some message, so the known fields must be of their types.
-pub(super) fn outputs(result: &[u8]) -> Option<Outputs> {
-    let mut says_anything = false;
-    each_field(result, |number, content| {
-        let is_known = FIELDS_OF_ACTION.contains(&number);
-        says_anything |= is_known;
-        (!is_known || content.is_none() == (number == EXIT_CODE_OF_ACTION)).then_some(())
-    })?;
-    let files = digests(result, FILES_OF_ACTION)?;
-    let trees = digests(result, TREES_OF_ACTION)?;
-    says_anything.then_some(Outputs { files, trees })
+/// What a field holds.
+enum Kind {
+    Number,
+    Bytes,
+    Text,
+    FileDigest,
+    TreeDigest,
+    Message(&'static Schema),
 }
 
-/// `None` if it is malformed.
-pub(super) fn files_of_tree(tree: &[u8]) -> Option<Vec<Digest>> {
-    digests(tree, FILES_OF_TREE)
+struct Schema {
+    /// By their numbers. Any other is skipped.
+    fields: &'static [(u64, Kind)],
+    /// Unless there are none, one of these must be there.
+    needs: &'static [u64],
 }
 
-/// The digests at the ends of `routes`, without repeats.
-fn digests(message: &[u8], routes: &[Route]) -> Option<Vec<Digest>> {
-    let mut found = Vec::new();
-    routes.iter().try_for_each(|route| follow(message, route, &mut found))?;
-    found.sort_unstable();
-    found.dedup();
+const ANY: Kind = Kind::Message(&Schema { fields: &[], needs: &[] });
+const SYMLINK: Kind =
+    Kind::Message(&Schema { fields: &[(1, Kind::Text), (2, Kind::Text)], needs: &[] });
+const FILE: Kind =
+    Kind::Message(&Schema { fields: &[(1, Kind::Text), (2, Kind::FileDigest)], needs: &[2] });
+const OUTPUT_DIRECTORY: Kind =
+    Kind::Message(&Schema { fields: &[(1, Kind::Text), (3, Kind::TreeDigest)], needs: &[3] });
+const DIRECTORY: Kind =
+    Kind::Message(&Schema { fields: &[(1, FILE), (2, ANY), (3, SYMLINK)], needs: &[] });
+const TREE: Schema = Schema { fields: &[(1, DIRECTORY), (2, DIRECTORY)], needs: &[] };
+const ACTION_RESULT: Schema = Schema {
+    fields: &[
+        (2, FILE),
+        (3, OUTPUT_DIRECTORY),
+        // The exit code, standard output and standard error.
+        (4, Kind::Number),
+        (5, Kind::Bytes),
+        (6, Kind::FileDigest),
+        (7, Kind::Bytes),
+        (8, Kind::FileDigest),
+        // How it was executed.
+        (9, ANY),
+        (10, SYMLINK),
+        (11, SYMLINK),
+        (12, SYMLINK),
+    ],
+    needs: &[2, 3, 5, 6, 7, 8, 9, 10, 11, 12],
+};
+
+enum Value<'a> {
+    Number(u64),
+    Bytes(&'a [u8]),
+}
+
+/// `None` if it is not protobuf.
+pub(super) fn outputs_of_result(result: &[u8]) -> Option<Outputs> {
+    outputs(result, &ACTION_RESULT)
+}
+
+/// `None` if it is not protobuf.
+pub(super) fn outputs_of_tree(tree: &[u8]) -> Option<Outputs> {
+    outputs(tree, &TREE)
+}
+
+fn outputs(message: &[u8], schema: &Schema) -> Option<Outputs> {
+    let mut found = Outputs::default();
+    read(message, schema, &mut found)?;
+    for references in [&mut found.files, &mut found.trees] {
+        references.sort_unstable();
+        references.dedup();
+    }
     Some(found)
 }
 
-fn follow(message: &[u8], route: &[u64], found: &mut Vec<Digest>) -> Option<()> {
-    each_field(message, |number, content| {
-        match (route.split_first(), content) {
-            (Some((&field, deeper)), Some(content)) if field == number => {
-                follow(content, deeper, found)?
+fn read(mut message: &[u8], schema: &Schema, found: &mut Outputs) -> Option<()> {
+    let mut has_what_it_needs = schema.needs.is_empty();
+    while !message.is_empty() {
+        let (number, value) = field(&mut message)?;
+        let Some((_, kind)) = schema.fields.iter().find(|(known, _)| *known == number) else {
+            continue;
+        };
+        has_what_it_needs |= schema.needs.contains(&number);
+        let is_sound = match (kind, value) {
+            (Kind::Number, Value::Number(_)) | (Kind::Bytes, Value::Bytes(_)) => true,
+            (Kind::Text, Value::Bytes(text)) => str::from_utf8(text).is_ok(),
+            (Kind::FileDigest, Value::Bytes(it)) => {
+                reference(it).map(|it| found.files.push(it)).is_some()
             }
-            (None, Some(content)) if number == HASH_OF_DIGEST => {
-                found.push(Digest::parse(content)?)
+            (Kind::TreeDigest, Value::Bytes(it)) => {
+                reference(it).map(|it| found.trees.push(it)).is_some()
             }
-            _ => {}
-        }
-        Some(())
-    })
+            (Kind::Message(inner), Value::Bytes(it)) => read(it, inner, found).is_some(),
+            _ => false,
+        };
+        found.is_unfit_for_bazel |= !is_sound;
+    }
+    found.is_unfit_for_bazel |= !has_what_it_needs;
+    Some(())
 }
 
-/// Shows `visit` each field's number, and its bytes unless it is a number.
-fn each_field(
-    mut message: &[u8],
-    mut visit: impl FnMut(u64, Option<&[u8]>) -> Option<()>,
-) -> Option<()> {
+/// Reads a `Digest` message.
+fn reference(mut message: &[u8]) -> Option<Reference> {
+    let mut digest = None;
+    let mut size = 0;
     while !message.is_empty() {
-        let tag = varint(&mut message).filter(|tag| tag >> 3 != 0)?;
-        let length = match tag & 7 {
-            0 => varint(&mut message).map(|_| 0)?,
-            1 => 8,
-            2 => usize::try_from(varint(&mut message)?).ok()?,
-            5 => 4,
-            _ => return None,
-        };
-        let content = message.split_off(..length)?;
-        visit(tag >> 3, (tag & 7 == 2).then_some(content))?;
+        match field(&mut message)? {
+            (1, Value::Bytes(hash)) => digest = Digest::parse(hash),
+            (2, Value::Number(bytes)) => size = bytes,
+            _ => {}
+        }
     }
-    Some(())
+    Some(Reference { digest: digest?, size })
+}
+
+/// Takes the next field, and gives its number. No known field has a fixed width.
+fn field<'a>(message: &mut &'a [u8]) -> Option<(u64, Value<'a>)> {
+    let tag = varint(message).filter(|tag| tag >> 3 != 0)?;
+    let value = match tag & 7 {
+        0 => Value::Number(varint(message)?),
+        1 => message.split_off(..8).map(|_| Value::Number(0))?,
+        2 => {
+            let length = usize::try_from(varint(message)?).ok()?;
+            Value::Bytes(message.split_off(..length)?)
+        }
+        5 => message.split_off(..4).map(|_| Value::Number(0))?,
+        _ => return None,
+    };
+    Some((tag >> 3, value))
 }
 
 fn varint(bytes: &mut &[u8]) -> Option<u64> {

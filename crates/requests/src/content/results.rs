@@ -6,7 +6,7 @@ use std::time::Duration;
 use writeonce_core::artifact::ArtifactInfo;
 use writeonce_core::{Bytes, Key, PutOutcome, WriteMode};
 
-use super::{Digest, Instance, Outputs, json, protobuf};
+use super::{Digest, Instance, Outputs, Reference, json, protobuf};
 use crate::{Download, Outcome, Reply, Result, Source};
 
 /// A larger result or tree is not looked into.
@@ -25,6 +25,20 @@ pub enum Reader {
     /// moon's results are JSON, bazel-remote reads blobs in a form of its own, and ccache keeps
     /// entries here that are no results at all.
     Other,
+}
+
+impl Reader {
+    /// The blobs to look for in a message that was read thus. `None` if it is of no use.
+    fn accept(self, outputs: Option<Outputs>) -> Option<Outputs> {
+        match self {
+            Self::Bazel => outputs.filter(|outputs| !outputs.is_unfit_for_bazel),
+            Self::Other => Some(outputs.unwrap_or_default()),
+        }
+    }
+
+    fn accepts_size(self, reference: Reference, size: u64) -> bool {
+        self == Self::Other || reference.size == size
+    }
 }
 
 impl Instance<'_> {
@@ -82,14 +96,13 @@ impl Instance<'_> {
 
     /// Each blob counts as used, so that none is evicted before the result that names it.
     async fn is_complete(self, result: &[u8], reader: Reader) -> Result<bool> {
-        let as_json = || (reader == Reader::Other).then(|| json::outputs(result)).flatten();
-        let Some(Outputs { files, trees }) = protobuf::outputs(result).or_else(as_json) else {
-            return Ok(reader == Reader::Other);
-        };
+        let outputs =
+            json::outputs_of_result(result).or_else(|| protobuf::outputs_of_result(result));
+        let Some(Outputs { files, trees, .. }) = reader.accept(outputs) else { return Ok(false) };
         if !self.has_all(files, reader).await? {
             return Ok(false);
         }
-        for tree in trees.into_iter().filter(|&tree| tree != Digest::EMPTY) {
+        for tree in trees.into_iter().filter(|tree| tree.digest != Digest::EMPTY) {
             if !self.has_tree(tree, reader).await? {
                 return Ok(false);
             }
@@ -97,57 +110,61 @@ impl Instance<'_> {
         Ok(true)
     }
 
-    async fn has_tree(self, digest: Digest, reader: Reader) -> Result<bool> {
-        let tree = self.request.open_whole(&self.blob_key(digest), MAX_MESSAGE_BYTES).await?;
-        let Some(mut tree) = tree.filter(|tree| self.lasts(&tree.info)) else {
+    async fn has_tree(self, reference: Reference, reader: Reader) -> Result<bool> {
+        let key = self.blob_key(reference.digest);
+        let tree = self.request.open_whole(&key, MAX_MESSAGE_BYTES).await?;
+        let Some(mut tree) = tree.filter(|tree| self.serves(&tree.info, reference, reader)) else {
             // bazel-remote asks about the files of a packed tree itself.
-            return self.has_packed(vec![digest], reader).await;
+            return self.has_packed(&[reference], reader).await;
         };
         if tree.len() > MAX_MESSAGE_BYTES {
             return Ok(true);
         }
-        let files = match tree.load().await {
+        let outputs = match tree.load().await {
             Err(error) if error.is_damage() => return Ok(false),
-            loaded => protobuf::files_of_tree(&loaded?),
+            loaded => protobuf::outputs_of_tree(&loaded?),
         };
         drop(tree);
-        match files {
-            Some(files) => self.has_all(files, reader).await,
-            None => Ok(reader == Reader::Other),
+        match reader.accept(outputs) {
+            Some(outputs) => self.has_all(outputs.files, reader).await,
+            None => Ok(false),
         }
     }
 
-    async fn has_all(self, mut blobs: Vec<Digest>, reader: Reader) -> Result<bool> {
-        blobs.retain(|&digest| digest != Digest::EMPTY);
+    async fn has_all(self, mut blobs: Vec<Reference>, reader: Reader) -> Result<bool> {
+        blobs.retain(|&blob| !(blob.digest == Digest::EMPTY && reader.accepts_size(blob, 0)));
         for batch in blobs.chunks(BATCH) {
-            let missing = self.missing(batch, Self::blob_key).await?;
-            if !missing.is_empty() && !self.has_packed(missing, reader).await? {
+            let missing = self.missing(batch, Self::blob_key, reader).await?;
+            if !missing.is_empty() && !self.has_packed(&missing, reader).await? {
                 return Ok(false);
             }
         }
         Ok(true)
     }
 
-    async fn has_packed(self, blobs: Vec<Digest>, reader: Reader) -> Result<bool> {
-        Ok(reader == Reader::Other && self.missing(&blobs, Self::packed_blob_key).await?.is_empty())
+    async fn has_packed(self, blobs: &[Reference], reader: Reader) -> Result<bool> {
+        Ok(reader == Reader::Other
+            && self.missing(blobs, Self::packed_blob_key, reader).await?.is_empty())
     }
 
-    /// Those that are absent or about to expire. The others count as used.
+    /// Those that would not serve `reader`. The others count as used.
     async fn missing(
         self,
-        blobs: &[Digest],
+        blobs: &[Reference],
         key_of: fn(Self, Digest) -> Key,
-    ) -> Result<Vec<Digest>> {
-        let keys: Vec<_> = blobs.iter().map(|&digest| key_of(self, digest)).collect();
-        let found = self.request.touch_many(&keys).await?;
-        let is_missing =
-            |blob: &Option<ArtifactInfo>| !blob.as_ref().is_some_and(|it| self.lasts(it));
-        Ok(blobs
-            .iter()
-            .zip(found)
-            .filter(|(_, blob)| is_missing(blob))
-            .map(|(it, _)| *it)
-            .collect())
+        reader: Reader,
+    ) -> Result<Vec<Reference>> {
+        let keys: Vec<_> = blobs.iter().map(|blob| key_of(self, blob.digest)).collect();
+        let mut found = self.request.touch_many(&keys).await?.into_iter();
+        let mut missing = blobs.to_vec();
+        missing.retain(|&blob| {
+            !found.next().flatten().is_some_and(|it| self.serves(&it, blob, reader))
+        });
+        Ok(missing)
+    }
+
+    fn serves(self, blob: &ArtifactInfo, reference: Reference, reader: Reader) -> bool {
+        reader.accepts_size(reference, blob.size) && self.lasts(blob)
     }
 
     fn lasts(self, blob: &ArtifactInfo) -> bool {

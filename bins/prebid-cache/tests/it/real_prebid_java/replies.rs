@@ -260,10 +260,12 @@ fn hits(pair: &mut Pair) {
 #[ignore = "needs Prebid Cache Java; see scripts/test"]
 fn a_store_that_fails() {
     compare(Java, SetUp::of_arguments(&["--cache.timeout-ms=1000"]), |pair| {
-        for (server, redis) in pair.servers.iter().zip(&mut pair.stores) {
+        for ((server, redis), name) in
+            pair.servers.iter().zip(&mut pair.stores).zip(["real", "ours"])
+        {
             redis.pause();
-            for _ in 0..5 {
-                assert_eq!(put(XML).send(server).status, 500);
+            for attempt in 0..5 {
+                assert_eq!(put(XML).send(server).status, 500, "{name}, attempt {attempt}");
             }
             redis.resume();
         }

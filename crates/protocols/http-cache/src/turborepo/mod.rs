@@ -13,7 +13,7 @@ use writeonce_requests::{Outcome, Request, Role};
 use writeonce_server::http::{Refusal, Response, Upload, reply};
 
 use self::team::Keys;
-use crate::access::authorise;
+use crate::access::{authorise, authorise_or_forbid};
 use crate::{download, put};
 
 const FOLDER: &str = "/v8/artifacts";
@@ -62,8 +62,12 @@ impl Route {
         path: &str,
         body: &mut Upload,
     ) -> Result<Option<Response>, Refusal> {
-        let changes = matches!(self, Self::Put | Self::Delete);
-        authorise(request, &head.headers, if changes { Role::Write } else { Role::Read }).await?;
+        if matches!(self, Self::Put | Self::Delete) {
+            // Turborepo needs some token even where reading needs none.
+            authorise_or_forbid(request, &head.headers).await?;
+        } else {
+            authorise(request, &head.headers, Role::Read).await?;
+        }
         let checked = |response| {
             request.end(Outcome::Checked, 0);
             Some(response)

@@ -14,7 +14,12 @@ fn field(number: u8, content: &[u8]) -> Vec<u8> {
 }
 
 fn digest(number: u8, blob: &[u8]) -> Vec<u8> {
-    field(number, &[field(1, sha256(blob).as_bytes()), vec![2 << 3, 1]].concat())
+    sized_digest(number, blob, blob.len())
+}
+
+fn sized_digest(number: u8, blob: &[u8], size: usize) -> Vec<u8> {
+    let size = vec![2 << 3, size as u8 | 0x80, (size >> 7) as u8];
+    field(number, &[field(1, sha256(blob).as_bytes()), size].concat())
 }
 
 fn named(number: u8, digest: &[u8]) -> Vec<u8> {
@@ -88,6 +93,7 @@ async fn a_result_is_a_miss_while_a_blob_that_it_names_is_missing() {
     }
     for blob in blobs {
         assert_eq!(site.get(&path).await.unwrap(), result);
+        assert_eq!(site.call(&format!("GET {path}"), BAZEL, b"").await.body(), &result);
         assert_eq!(site.status(&format!("DELETE {}", blob_path(blob))).await, 204);
         assert_eq!(site.get(&path).await, None);
         site.put(&blob_path(blob), blob).await;
@@ -136,7 +142,19 @@ async fn only_a_sound_result_is_a_hit_for_bazel() {
     site.put(&blob_path(b"out"), b"out").await;
     site.put(&blob_path(b"no tree"), b"no tree").await;
     let sound = digest(6, b"out");
-    let broken: [&[u8]; 8] = [
+    let tree = field(1, &named(1, b""));
+    site.put(&blob_path(&tree), &tree).await;
+    let broken: [&[u8]; _] = [
+        &[4 << 3, 0],
+        &field(9, &[0xff; 3]),
+        &field(10, &[0xff]),
+        &field(2, &[field(1, &[0xff]), digest(2, b"out")].concat()),
+        &named(2, b""),
+        &named(3, b""),
+        &field(6, &[2 << 3, 3]),
+        &named(3, &digest(3, &tree)),
+        &sized_digest(6, b"out", 999),
+        &sized_digest(6, b"", 999),
         b"",
         b"<html>502</html>",
         b"{}",
@@ -168,7 +186,7 @@ async fn a_result_in_json_is_a_miss_while_a_blob_is_missing() {
     let [file, out, err] = blobs.map(|blob| json!({"hash": sha256(blob), "sizeBytes": "4"}));
     for result in [
         json!({"outputFiles": [{"path": "a", "digest": file}], "stdoutDigest": out, "stderrDigest": err}),
-        json!({"output_files": [{"digest": null}, {"digest": file}], "stdout_digest": out, "stderr_digest": err}),
+        json!({"output_directories": null, "output_files": [{"digest": null}, {"digest": {}}, {"digest": file}], "stdout_digest": out, "stderr_digest": err}),
     ] {
         let site = Site::new(|_| {});
         let path = format!("/main/ac/{}", sha256(b"action"));

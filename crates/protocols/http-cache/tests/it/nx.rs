@@ -50,5 +50,6 @@ async fn a_public_reader_is_not_asked_for_a_token() {
     let site =
         Site::new(|config| config.tokens = Tokens::new(["write".into()], []).with_public_read());
     assert_eq!(site.put(PATH, b"data").await, 403);
+    assert_eq!(site.call(PUT, &[("authorization", "Bearer ")], b"data").await.status(), 403);
     assert_eq!(site.call(PUT, &[("authorization", "Bearer wrong")], b"data").await.status(), 401);
 }

@@ -121,3 +121,15 @@ async fn a_read_token_may_do_all_but_store() {
     assert_eq!(serde_json::from_slice::<Value>(refusal.body()).unwrap(), want);
     assert_eq!(site.status("GET /v8/artifacts/status").await, 401);
 }
+
+#[tokio::test]
+async fn a_public_reader_with_any_token_is_told_to_stop_uploading() {
+    let site =
+        Site::new(|config| config.tokens = Tokens::new(["write".into()], []).with_public_read());
+    for (token, want) in [("Bearer any", 403), ("Bearer write", 201)] {
+        assert_eq!(
+            site.call(&format!("PUT {PATH}"), &[("authorization", token)], b"data").await.status(),
+            want
+        );
+    }
+}
