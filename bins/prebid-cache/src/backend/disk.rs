@@ -17,8 +17,9 @@ pub(super) fn read(settings: &Settings) -> Result<Chosen> {
         return Err(settings.error(MAX_BYTES, format!("is {bytes}, and must be at least 64K")));
     }
     config.memory_bytes =
-        settings.size("backend.disk.memory_bytes")?.unwrap_or(config.memory_bytes);
-    config.scrub_rate = settings.size("backend.disk.scrub_rate")?.unwrap_or(config.scrub_rate);
+        settings.size_or_zero("backend.disk.memory_bytes")?.unwrap_or(config.memory_bytes);
+    config.scrub_rate =
+        settings.size_or_zero("backend.disk.scrub_rate")?.unwrap_or(config.scrub_rate);
     config.fsync = settings.bool("backend.disk.fsync")?.unwrap_or(config.fsync);
     Ok(Chosen::new(Backend::Disk(config)))
 }

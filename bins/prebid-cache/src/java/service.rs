@@ -28,7 +28,8 @@ pub(crate) fn read(
     } else {
         set(&mut config.max_body_bytes, settings.size(BODY_LIMIT)?.map(|n| n.try_into().ok()));
     }
-    let gzip_from = settings.size("server.compression.min-response-size")?.unwrap_or(2 << 10);
+    let gzip_from =
+        settings.size_or_zero("server.compression.min-response-size")?.unwrap_or(2 << 10);
     let gzip = settings.bool("server.compression.enabled")?.unwrap_or(config.java.is_some());
     config.gzip_from_bytes = gzip_from.try_into().ok().filter(|_| gzip);
     breaker(settings, config)?;

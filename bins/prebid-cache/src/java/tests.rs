@@ -34,6 +34,12 @@ mod on_redis {
     }
 
     #[test]
+    fn a_least_size_of_0_compresses_every_reply() {
+        let config = java("server.compression.min-response-size: 0");
+        assert_eq!(config.prebid.gzip_from_bytes, Some(0));
+    }
+
+    #[test]
     fn gos_keys_win_in_a_java_set_up() {
         let config = java(
             "server.port: 1\nport: 2\nadmin_port: 3\nrate_limiter.enabled: true\n\

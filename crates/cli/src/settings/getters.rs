@@ -77,6 +77,12 @@ impl Settings {
         self.get(key, allowed, |value| parse_size(&value.to_text()?).ok().filter(|&n| n > 0))
     }
 
+    /// A [size](Self::size) that may be 0, for a setting to which 0 has a meaning.
+    pub fn size_or_zero(&self, key: &str) -> Result<Option<u64>> {
+        let allowed = "a number of bytes, or one with K, M, G or T, such as 512M";
+        self.get(key, allowed, |value| parse_size(&value.to_text()?).ok())
+    }
+
     /// A [duration](parse_duration).
     pub fn duration(&self, key: &str) -> Result<Option<Duration>> {
         let allowed = "a number of seconds, or one with ms, s, m, h or d, such as 12h";
