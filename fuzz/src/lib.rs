@@ -2,6 +2,7 @@
 //! `cargo test` runs each on seeded changes of its samples.
 
 pub mod buck;
+pub mod grpc;
 pub mod http;
 pub mod nng;
 pub mod prebid;

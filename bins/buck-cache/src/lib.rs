@@ -1,12 +1,15 @@
 //! A cache server for Buck, as a function, so that it can be built around a backend of your own.
 
 use std::process::ExitCode;
+use std::sync::Arc;
 
 pub use writeonce::Backends;
+use writeonce::artifact::ArtifactStore;
 use writeonce::buck::Buck;
 /// The `#[global_allocator]` that the server is tuned for.
 pub use writeonce_cli::Allocator;
 use writeonce_cli::build_cache::{self, Config, Program};
+use writeonce_cli::settings::Settings;
 use writeonce_requests::Cache;
 use writeonce_server::listen::HttpService;
 
@@ -31,13 +34,22 @@ impl Program for BuckCache {
                                                   share one bucket among several servers";
     const HEALTH_PATHS: &[&str] = &["/status.php", "/health"];
 
+    fn configure(_: &Settings) -> writeonce::Result<Self> {
+        Ok(Self)
+    }
+
     fn token_problem(token: &str) -> Option<&'static str> {
         let is_sendable = |c: char| (c == ' ' || c.is_ascii_graphic()) && !":;".contains(c);
         (!token.chars().all(is_sendable)).then_some("Buck cannot send: use ASCII, without : or ;")
     }
 
-    fn service(cache: Cache, config: &Config) -> impl HttpService + use<> {
-        Buck::on(cache, &config.path_prefix, config.storage.backend.is_shared())
+    fn service(
+        &self,
+        store: Arc<dyn ArtifactStore>,
+        config: &Config,
+    ) -> (impl HttpService + use<>, Cache) {
+        let cache = Cache::new(store, config.policy.clone());
+        (Buck::on(cache.clone(), &config.path_prefix, config.storage.backend.is_shared()), cache)
     }
 
     fn instructions(config: &Config, url: &str) -> String {

@@ -144,9 +144,24 @@ impl Storage {
             Ok(())
         };
         let served = served.await;
-        let closed = store.close().await;
-        closed.map_err(|why| format!("cannot close {self}: {}", describe(&why)))?;
+        self.close(&*store).await?;
         served
+    }
+
+    /// Opens the store, runs `task` on it until that ends or a signal comes, and closes the store.
+    pub(crate) async fn run(&self, task: crate::build_cache::Task) -> Result<(), BoxError> {
+        let termination = process::termination()?;
+        let Stores { store, .. } = self.open().await?;
+        let done = tokio::select! {
+            done = task(store.clone()) => done,
+            () = termination => Err("stopped by a signal before the end".into()),
+        };
+        self.close(&*store).await?;
+        done
+    }
+
+    async fn close(&self, store: &dyn ArtifactStore) -> Result<(), String> {
+        store.close().await.map_err(|why| format!("cannot close {self}: {}", describe(&why)))
     }
 
     async fn open(&self) -> Result<Stores, String> {

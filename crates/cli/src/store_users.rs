@@ -10,9 +10,10 @@ pub(crate) const COPIES: &str = "local copies";
 const RNINJA: &str = "rninja-cached";
 pub(crate) const UNKNOWN: &str = "prebid-cache or another program";
 /// How the keys of each use start, as `docs/formats.md` has it.
-const PREFIXES: [(&str, &str); 4] = [
+const PREFIXES: [(&str, &str); 5] = [
     ("buck:", "buck-cache"),
     ("http1:", "build-cache"),
+    ("http2:", "build-cache"),
     ("rninja:", RNINJA),
     ("writeonce:t1:", COPIES),
 ];

@@ -43,7 +43,7 @@ pub enum Error {
     #[error("{0}")]
     Invalid(Cow<'static, str>),
     /// A blob is not what its name says.
-    #[error("the data does not have the SHA-256 of its name")]
+    #[error("the data does not have the hash of its name")]
     WrongDigest,
     /// The client took too long to send its data.
     #[error("the request body did not arrive in time")]

@@ -31,6 +31,7 @@
 
 pub mod access;
 mod cache;
+#[cfg(feature = "content")]
 pub mod content;
 mod error;
 mod keyed;

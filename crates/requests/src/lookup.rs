@@ -199,7 +199,7 @@ impl Request {
         }))
     }
 
-    async fn look_up<T>(
+    pub(crate) async fn look_up<T>(
         &self,
         key: &Key,
         need: Need,

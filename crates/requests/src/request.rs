@@ -16,7 +16,7 @@ use crate::{Cache, Caller, Credential, Error, Outcome, Policy, Record, Result, R
 /// | Step | Methods |
 /// |---|---|
 /// | Authorise | [`authorise`](Self::authorise) |
-/// | Serve one key, and set the outcome | [`get`](Self::get), [`put`](Self::put), [`contains`](Self::contains), [`delete`](Self::delete), and those of [`content`](crate::content) |
+/// | Serve one key, and set the outcome | [`get`](Self::get), [`put`](Self::put), [`contains`](Self::contains), [`delete`](Self::delete), and those of the module `content` |
 /// | Build any other answer | [`open`](Self::open), [`fetch`](Self::fetch), [`inspect`](Self::inspect), [`send`](Self::send), [`receive`](Self::receive), and then [`end`](Self::end) |
 #[derive(Clone, Debug)]
 pub struct Request(Arc<State>);

@@ -148,7 +148,7 @@ impl Download {
     }
 
     /// The last piece carries the reservation, which so lasts until the transport has written it.
-    async fn next_to_send(&mut self) -> Result<Option<Bytes>> {
+    pub(crate) async fn next_to_send(&mut self) -> Result<Option<Bytes>> {
         let piece = self.next().await?;
         let is_last = self.loaded.is_empty() && self.is_loaded();
         Ok(piece.map(|piece| if is_last { self.attach_reservation(piece) } else { piece }))
@@ -231,25 +231,19 @@ impl Request {
         need: Need,
         part_of: impl Fn(u64) -> Option<Range<u64>>,
     ) -> Result<Option<Download>> {
-        let mut attempts = 1;
-        loop {
-            let attempt = async {
-                let Some(mut download) = self.open_for(key, need).await? else { return Ok(None) };
-                if let Some(part) = part_of(download.info.size) {
-                    download.select(part);
-                }
-                if download.len() <= need.whole {
-                    download.load().await?;
-                } else {
-                    download.preload().await?;
-                }
-                Ok::<_, crate::Error>(Some(download))
-            };
-            match attempt.await {
-                Err(error) if error.is_damage() && attempts < ATTEMPTS => attempts += 1,
-                outcome => return outcome,
+        retry_on_damage(|| async {
+            let Some(mut download) = self.open_for(key, need).await? else { return Ok(None) };
+            if let Some(part) = part_of(download.info.size) {
+                download.select(part);
             }
-        }
+            if download.len() <= need.whole {
+                download.load().await?;
+            } else {
+                download.preload().await?;
+            }
+            Ok(Some(download))
+        })
+        .await
     }
 
     /// `head`, and then the data of each download. If a read fails, the reply breaks off and the
@@ -271,6 +265,19 @@ impl Request {
         let data = stream::try_unfold(Sender { request, downloads }, Sender::next);
         let head = stream::iter(Some(head).filter(|head| !head.is_empty()).map(Ok));
         Reply::Streamed { len, pieces: head.chain(data).boxed() }
+    }
+}
+
+/// Repeats an attempt to open an artifact and read its start, if that proved damaged.
+pub(crate) async fn retry_on_damage<T, F: Future<Output = Result<T>>>(
+    attempt: impl Fn() -> F,
+) -> Result<T> {
+    let mut attempts = 1;
+    loop {
+        match attempt().await {
+            Err(error) if error.is_damage() && attempts < ATTEMPTS => attempts += 1,
+            outcome => return outcome,
+        }
     }
 }
 

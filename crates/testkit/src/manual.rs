@@ -19,13 +19,14 @@ fn flags_in(text: &str) -> impl Iterator<Item = &str> {
     words.filter(|word| word.starts_with(char::is_alphabetic))
 }
 
-/// Asserts that the first column of the page's tables has the flags of `--help` and no others, and
+/// Asserts that the first column of the pages' tables has the flags of `--help` and no others, and
 /// the same defaults. Gives their names.
 #[track_caller]
-pub fn check_flags(binary: &str, name: &str) -> BTreeSet<String> {
+pub fn check_flags(binary: &str, names: &[&str]) -> BTreeSet<String> {
+    let name = names.join(" and ");
     let output = Command::new(binary).arg("--help").env_clear().env("COLUMNS", "999").output();
     let help = String::from_utf8(output.unwrap().stdout).unwrap();
-    let page = page(name);
+    let page: String = names.iter().copied().map(page).collect();
     let rows: Vec<_> =
         page.lines().filter_map(|line| line.strip_prefix("| ")?.split_once('|')).collect();
     let mut flags = BTreeSet::new();

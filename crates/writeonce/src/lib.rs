@@ -40,7 +40,7 @@
 //! | Features | Are |
 //! |---|---|
 //! | `memory` (default), `disk`, `redis`, `memcached`, `cassandra`, `aerospike`, `ignite`, `s3` | Backends |
-//! | `prebid` (default), `buck`, `rninja`, `http-cache` | Protocols: each a `tower::Service`, with a `handle` method for those who use no tower |
+//! | `prebid` (default), `buck`, `rninja`, `http-cache`, `reapi` | Protocols: each a `tower::Service`, with a `handle` method for those who use no tower |
 //! | `http-client` | A client with which Prebid reaches other data centres. It brings in TLS |
 //! | `metrics` | Prometheus series for a store of artifacts. `prebid` has its own, and implies it |
 
@@ -78,6 +78,9 @@ pub use writeonce_memory as memory;
 #[cfg(feature = "prebid")]
 #[doc(inline)]
 pub use writeonce_prebid as prebid;
+#[cfg(feature = "reapi")]
+#[doc(inline)]
+pub use writeonce_reapi as reapi;
 #[cfg(feature = "redis")]
 #[doc(inline)]
 pub use writeonce_redis as redis;
@@ -89,7 +92,13 @@ pub use writeonce_rninja as rninja;
 pub use writeonce_s3 as s3;
 
 /// What a host needs to mount any protocol.
-#[cfg(any(feature = "buck", feature = "http-cache", feature = "prebid", feature = "rninja"))]
+#[cfg(any(
+    feature = "buck",
+    feature = "http-cache",
+    feature = "prebid",
+    feature = "reapi",
+    feature = "rninja"
+))]
 pub mod http {
     #[cfg(feature = "http-client")]
     #[doc(inline)]

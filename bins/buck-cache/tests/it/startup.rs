@@ -163,7 +163,7 @@ fn metrics_count_what_happened() {
 #[test]
 fn each_flag_is_a_key_and_is_in_the_manual() {
     let home = tempdir().unwrap();
-    let flags = manual::check_flags(env!("CARGO_BIN_EXE_buck-cache"), "configuration.md");
+    let flags = manual::check_flags(env!("CARGO_BIN_EXE_buck-cache"), &["configuration.md"]);
     let is_setting = |flag: &&String| !["config", "check-config"].contains(&flag.as_str());
     let keys: String =
         flags.iter().filter(is_setting).map(|flag| flag.replace('-', "_") + ": ''\n").collect();

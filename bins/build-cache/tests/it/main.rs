@@ -1,7 +1,9 @@
-//! Tests of the built binary. Its flags are `buck-cache`'s and are tested there, and the protocol's
-//! own rules in `writeonce-http-cache`.
+//! Tests of the built binary. Its flags are `buck-cache`'s and are tested there, and the protocols'
+//! own rules in `writeonce-http-cache` and `writeonce-reapi`.
 
+mod grpc;
 mod harness;
+mod import;
 mod real_bazel;
 mod real_ccache;
 mod real_gradle;
@@ -13,3 +15,4 @@ mod real_s3;
 mod real_sccache;
 mod real_turbo;
 mod serving;
+mod version_1;

@@ -1,5 +1,7 @@
 //! The workspace has rules of its own and downloads are switched off, so Bazel runs offline.
 
+use writeonce_testkit::Certificates;
+
 use crate::harness::{Cache, READ_TOKEN, TOKEN, Workspace, run};
 
 /// The first action's outputs are random, so only a hit gives the same again.
@@ -30,7 +32,7 @@ const FILES: &[(&str, &str)] = &[
     ("unused/WORKSPACE", ""),
 ];
 
-fn build(cache: &Cache, workspace: &Workspace, token: &str, more: &[&str]) -> String {
+fn build(url: &str, workspace: &Workspace, more: &[&str]) -> String {
     workspace.reset();
     let mut bazel = workspace.command("bazel");
     bazel.args(["--batch", "--nohome_rc", "--host_jvm_args=-XX:TieredStopAtLevel=1"]);
@@ -40,24 +42,52 @@ fn build(cache: &Cache, workspace: &Workspace, token: &str, more: &[&str]) -> St
     for rules in ["rules_cc", "rules_java"] {
         bazel.arg(format!("--override_repository={rules}={}", workspace.path("unused").display()));
     }
-    run(bazel.arg(format!("--remote_cache={}", cache.url_with_login(token, "/main"))).args(more))
+    run(bazel.arg(format!("--remote_cache={url}")).args(more))
 }
 
 #[test]
 #[ignore = "needs bazel"]
-fn a_second_build_hits_until_a_blob_is_lost() {
+fn a_second_build_hits_over_either_protocol_until_a_blob_is_lost() {
     let cache = Cache::with_tokens(&[]);
     let workspace = Workspace::new(FILES);
-    let log = build(&cache, &workspace, TOKEN, &[]);
+    let http = |token| cache.url_with_login(token, "/main");
+    let grpc = |token| cache.url_with_login(token, "").replacen("http", "grpc", 1);
+    let instance = "--remote_instance_name=main";
+    let log = build(&http(TOKEN), &workspace, &[]);
     assert!(!log.contains("WARNING"), "{log}");
     let first = workspace.read("bazel-bin/joined");
-    let log = build(&cache, &workspace, READ_TOKEN, &[]);
-    assert!(log.contains("2 remote cache hit"), "{log}");
-    assert_eq!(workspace.read("bazel-bin/joined"), first, "{log}");
+    for url in [http(READ_TOKEN), grpc(TOKEN)] {
+        let log = build(&url, &workspace, &[instance]);
+        assert!(log.contains("2 remote cache hit"), "{log}");
+        assert_eq!(workspace.read("bazel-bin/joined"), first, "{log}");
+    }
 
     // With these flags Bazel fetches no such blob, so only the server can tell that it is gone.
     let leaf = run(workspace.command("sha256sum").arg("bazel-bin/tree/in/leaf"));
     assert_eq!(cache.call(&format!("DELETE /main/cas/{}", &leaf[..64]), b"").status, 204);
-    let log = build(&cache, &workspace, TOKEN, &["--remote_download_minimal"]);
+    let log = build(&http(TOKEN), &workspace, &["--remote_download_minimal"]);
     assert!(!log.contains("remote cache hit"), "{log}");
+}
+
+#[test]
+#[ignore = "needs bazel"]
+fn a_second_build_hits_over_grpc_in_tls() {
+    let certificates = Certificates::generate();
+    let [cert, key] =
+        [&certificates.server_cert, &certificates.server_key].map(|it| it.to_str().unwrap());
+    let cache = Cache::with_tokens(&["--tls-cert", cert, "--tls-key", key]);
+    let workspace = Workspace::new(FILES);
+    let url = format!("grpcs://localhost:{}", cache.port);
+    let authority = format!("--tls_certificate={}", certificates.ca.display());
+    let header = |token| format!("--remote_header=authorization=Bearer {token}");
+    let log = build(&url, &workspace, &[&authority, &header(TOKEN)]);
+    assert!(!log.contains("WARNING"), "{log}");
+    let first = workspace.read("bazel-bin/joined");
+    let log = build(
+        &url,
+        &workspace,
+        &[&authority, &header(READ_TOKEN), "--noremote_upload_local_results"],
+    );
+    assert!(log.contains("2 remote cache hit"), "{log}");
+    assert_eq!(workspace.read("bazel-bin/joined"), first, "{log}");
 }

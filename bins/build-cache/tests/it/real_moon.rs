@@ -11,11 +11,11 @@ const FILES: &[(&str, &str)] = &[
     (".moon/workspace.yml", ""),
 ];
 
-fn build(cache: &Cache, workspace: &Workspace, token: &str) -> Vec<u8> {
+fn build(api: &str, host: &str, workspace: &Workspace, token: &str) -> Vec<u8> {
     workspace.reset();
+    let compression = if api == "grpc" { "zstd" } else { "none" };
     let settings = format!(
-        "projects: [a]\ntelemetry: false\nremote:\n  api: http\n  host: {}\n  auth: {{token: CACHE_TOKEN}}\n",
-        cache.url("/moon")
+        "projects: [a]\ntelemetry: false\nremote:\n  api: {api}\n  host: {host}\n  auth: {{token: CACHE_TOKEN}}\n  cache: {{compression: {compression}}}\n"
     );
     std::fs::write(workspace.path(".moon/workspace.yml"), settings).unwrap();
     for line in
@@ -29,19 +29,29 @@ fn build(cache: &Cache, workspace: &Workspace, token: &str) -> Vec<u8> {
     workspace.read("a/out")
 }
 
-#[test]
-#[ignore = "needs moon"]
-fn a_second_build_hits_until_a_blob_is_lost() {
+fn hits_until_a_blob_is_lost(api: &str, host_of: fn(&Cache) -> String) {
     let cache = Cache::with_tokens(&[]);
     let workspace = Workspace::new(FILES);
-    let first = build(&cache, &workspace, TOKEN);
-    assert_eq!(build(&cache, &workspace, READ_TOKEN), first);
+    let build = |token| build(api, &host_of(&cache), &workspace, token);
+    let first = build(TOKEN);
+    assert_eq!(build(READ_TOKEN), first);
 
     let digest = run(workspace.command("sha256sum").arg("a/out"));
-    let deletion = format!("DELETE /moon/moon-outputs/cas/{}", &digest[..64]);
-    assert_eq!(cache.call(&deletion, b"").status, 204);
+    assert_eq!(cache.call(&format!("DELETE /cas/{}", &digest[..64]), b"").status, 204);
     let hits = || cache.metric(r#"requests_total{result="hit"}"#);
     let before = hits();
-    assert_ne!(build(&cache, &workspace, READ_TOKEN), first);
+    assert_ne!(build(READ_TOKEN), first);
     assert_eq!(hits(), before);
+}
+
+#[test]
+#[ignore = "needs moon"]
+fn a_second_build_hits_over_http_until_a_blob_is_lost() {
+    hits_until_a_blob_is_lost("http", |cache| cache.url("/moon"));
+}
+
+#[test]
+#[ignore = "needs moon"]
+fn a_second_build_hits_over_grpc_until_a_blob_is_lost() {
+    hits_until_a_blob_is_lost("grpc", |cache| format!("grpc://127.0.0.1:{}", cache.port));
 }

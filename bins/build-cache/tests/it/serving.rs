@@ -57,7 +57,9 @@ fn an_upload_that_is_cut_off_leaves_nothing() {
     };
     let mut client = Connection::open(cache.port);
     client.send(b"PUT /k HTTP/1.1\r\nContent-Length: 9000000\r\n\r\n").unwrap();
-    client.send(&vec![1; 3 << 20]).unwrap();
+    let mut noise = vec![0; 3 << 20];
+    fastrand::fill(&mut noise);
+    client.send(&noise).unwrap();
     eventually("it is being written", || files() == 1);
     drop(client);
     eventually("it is deleted", || files() == 0);
@@ -83,7 +85,10 @@ fn a_bad_setting_for_several_servers_is_named() {
 
 #[test]
 fn its_flags_are_those_of_the_manual() {
-    writeonce_testkit::manual::check_flags(env!("CARGO_BIN_EXE_build-cache"), "configuration.md");
+    writeonce_testkit::manual::check_flags(
+        env!("CARGO_BIN_EXE_build-cache"),
+        &["configuration.md", "build-cache.md"],
+    );
 }
 
 #[test]

@@ -182,6 +182,9 @@ fn a_taken_port_stops_the_start() {
 
 #[test]
 fn what_is_shipped_with_it_works() {
-    writeonce_testkit::manual::check_flags(env!("CARGO_BIN_EXE_rninja-cached"), "rninja-cached.md");
+    writeonce_testkit::manual::check_flags(
+        env!("CARGO_BIN_EXE_rninja-cached"),
+        &["rninja-cached.md"],
+    );
     writeonce_testkit::manual::check_shipped_files(env!("CARGO_BIN_EXE_rninja-cached"));
 }

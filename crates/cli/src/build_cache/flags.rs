@@ -12,7 +12,7 @@ use writeonce::Result;
 use super::Program;
 
 /// A flag's name, the name of its value unless it is a switch, and its help.
-type Flag = (&'static str, Option<&'static str>, &'static str);
+pub type Flag = (&'static str, Option<&'static str>, &'static str);
 
 const SERVER: &[Flag] = &[
     ("listen", Some("HOST:PORT"), "Where clients connect [default: 127.0.0.1:8080]"),
@@ -70,18 +70,21 @@ const ACCESS: &[Flag] = &[
     ("tls-client-ca", Some("FILE"), "Admit only clients with a certificate from this authority"),
 ];
 
-fn all() -> impl Iterator<Item = (&'static str, Flag)> {
+fn all<P: Program>() -> impl Iterator<Item = (&'static str, Flag)> {
     let groups = [
         ("Server", SERVER),
         ("Storage", STORAGE),
         ("Several servers", SHARING),
         ("Access", ACCESS),
     ];
-    groups.into_iter().flat_map(|(heading, flags)| flags.iter().map(move |&flag| (heading, flag)))
+    let shared = groups
+        .into_iter()
+        .flat_map(|(heading, flags)| flags.iter().map(move |&flag| (heading, flag)));
+    shared.chain(P::FLAGS.iter().copied())
 }
 
 fn command<P: Program>() -> Command {
-    let settings = all().map(|(heading, (name, value, help))| {
+    let settings = all::<P>().map(|(heading, (name, value, help))| {
         let flag = Arg::new(name).long(name).help(help).help_heading(heading);
         match value {
             // `--tokens "$UNSET"` must not start an open server.
@@ -128,7 +131,7 @@ impl Flags {
             // The file may hold the tokens, so a slip in the name of its variable is one in a guard.
             settings.guard_spelling(&["config"]);
         }
-        for (_, (name, value, _)) in all() {
+        for (_, (name, value, _)) in all::<P>() {
             let text = match value {
                 Some(_) => self.0.get_one::<String>(name).map(String::as_str),
                 None => self.0.get_flag(name).then_some("true"),

@@ -6,7 +6,6 @@ use std::net::SocketAddr;
 use writeonce::BoxError;
 use writeonce::artifact::GcPolicy;
 use writeonce::config::Address;
-use writeonce_requests::Cache;
 use writeonce_server::listen::{Listener, Server};
 
 use super::{Config, Program};
@@ -28,6 +27,7 @@ impl Ports {
 }
 
 pub(super) fn listen<P: Program>(
+    program: &P,
     config: &Config,
     ports: Ports,
     stores: &Stores,
@@ -35,17 +35,17 @@ pub(super) fn listen<P: Program>(
     let health = P::HEALTH_PATHS.iter();
     let health =
         health.flat_map(|path| ["", &config.path_prefix].map(|start| [start, path].concat()));
-    let mut main = ports.main.with_limits(config.limits).with_health_paths(health);
+    let mut main = P::adjust(ports.main).with_limits(config.limits).with_health_paths(health);
     let server = Server::new(config.policy.budget.clone());
-    let cache = if let Some(listener) = ports.metrics {
+    let service = if let Some(listener) = ports.metrics {
         let admin = stores.admin(&format!("{}_", P::NAME.replace('-', "_")))?;
-        let cache = Cache::new(admin.store(), config.policy.clone());
+        let (service, cache) = program.service(admin.store(), config);
         main = main.with_counters(admin.connections());
         tracing::info!("metrics listen on {}", listener.address());
         admin.serve(&server, listener, cache.traffic())?;
-        cache
+        service
     } else {
-        Cache::new(stores.store.clone(), config.policy.clone())
+        program.service(stores.store.clone(), config).0
     };
     if let Some(interval) = config.gc_interval {
         let store = stores.store.clone();
@@ -60,7 +60,6 @@ pub(super) fn listen<P: Program>(
     let instructions = P::instructions(config, &url(config, main.address()));
     // A closed standard output is no reason not to serve.
     let _ = writeln!(std::io::stdout(), "\n{instructions}");
-    let service = P::service(cache, config);
     server.serve_maybe_tls(main, config.tls.clone(), service);
     Ok(server)
 }

@@ -14,6 +14,8 @@ pub struct HttpCacheConfig {
     /// What a `PUT` does to a key that is taken. The client is told of success either way.
     /// Default: [`WriteMode::Replace`], which ccache's manifests need.
     pub mode: WriteMode,
+    /// Whether data that shrinks is stored compressed. Either form is read. Default: no.
+    pub compresses: bool,
     /// Whether every change is refused, whatever its token. Default: no.
     pub read_only: bool,
     /// Who may read and write. Default: everybody.
@@ -30,6 +32,7 @@ impl Default for HttpCacheConfig {
             max_artifact_bytes: 4 << 30,
             ttl: Ttl::FOREVER,
             mode: WriteMode::Replace,
+            compresses: false,
             read_only: false,
             tokens: Tokens::default(),
             path_prefix: String::new(),

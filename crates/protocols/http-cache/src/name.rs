@@ -3,7 +3,7 @@
 use http::StatusCode;
 use writeonce_core::Key;
 use writeonce_requests::Request;
-use writeonce_requests::content::{Digest, Instance, KEY_PREFIX};
+use writeonce_requests::content::{Digest, Function, Instance, KEY_PREFIX};
 use writeonce_server::http::Refusal;
 
 const MAX_PATH_BYTES: usize = 1000;
@@ -15,6 +15,8 @@ pub(crate) enum Name<'a> {
     Plain(Key),
     /// In Bazel's content-addressed store.
     Blob(Instance<'a>, Digest),
+    /// A plain key, where bazel-remote puts a blob in its own form.
+    Packed(Key, Instance<'a>, Digest),
     /// In Bazel's action cache.
     Action(Instance<'a>, Digest),
 }
@@ -28,11 +30,12 @@ impl<'a> Name<'a> {
         };
         let (instance, folder) = parent.rsplit_once('/').unwrap_or_default();
         let instance = Instance::new(request, instance);
-        match (folder, Digest::parse(last.as_bytes())) {
+        match (folder, Digest::parse(Function::Sha256, last.as_bytes())) {
             ("cas", Some(digest)) => Ok(Self::Blob(instance, digest)),
             ("cas", None) if is_another_digest(last) => {
                 Err(Refusal::bad_request("a digest under cas/ must be a SHA-256"))
             }
+            ("cas.v2", Some(digest)) => Ok(Self::Packed(key_of(path)?, instance, digest)),
             ("ac", Some(digest)) => Ok(Self::Action(instance, digest)),
             // `ac` is also one of ccache's 256 folders, and any tool's prefix may be `cas`.
             _ => key_of(path).map(Self::Plain),
@@ -42,7 +45,7 @@ impl<'a> Name<'a> {
     pub(crate) fn key(&self) -> Option<Key> {
         match self {
             Self::Folder => None,
-            Self::Plain(key) => Some(key.clone()),
+            Self::Plain(key) | Self::Packed(key, ..) => Some(key.clone()),
             Self::Blob(instance, digest) => Some(instance.blob_key(*digest)),
             Self::Action(instance, digest) => Some(instance.result_key(*digest)),
         }

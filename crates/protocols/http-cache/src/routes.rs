@@ -3,7 +3,7 @@
 use http::StatusCode;
 use http::header::USER_AGENT;
 use http::request::Parts;
-use writeonce_requests::content::{Digest, Reader};
+use writeonce_requests::content::Reader;
 use writeonce_requests::{Error, Outcome, Request, Role};
 use writeonce_server::http::{Refusal, Response, Upload, reply};
 
@@ -54,8 +54,8 @@ async fn get(request: &Request, name: &Name<'_>, head: &Parts) -> Result<Option<
             request.end(Outcome::Checked, 0);
             Ok(None)
         }
-        Name::Plain(key) => download::get(request, key, head).await,
-        Name::Blob(_, Digest::EMPTY) => {
+        Name::Plain(key) | Name::Packed(key, ..) => download::get(request, key, head).await,
+        Name::Blob(_, digest) if digest.is_of_nothing() => {
             request.end(Outcome::Hit, 0);
             Ok(Some(download::described(0)))
         }
@@ -74,7 +74,9 @@ async fn size_of(request: &Request, name: &Name<'_>, head: &Parts) -> Result<Opt
             request.end(Outcome::Checked, 0);
             Ok(None)
         }
-        Name::Plain(key) => Ok(request.contains(key).await?.map(|info| info.size)),
+        Name::Plain(key) | Name::Packed(key, ..) => {
+            Ok(request.contains(key).await?.map(|info| info.size))
+        }
         Name::Blob(instance, digest) => instance.find_blob(*digest).await,
         Name::Action(instance, digest) => instance.find_result(*digest, reader_of(head)).await,
     }
@@ -103,6 +105,10 @@ async fn store(
         (Name::Folder, _) => return Err(Refusal::wrong_method("PROPFIND, MKCOL")),
         (_, Err(refusal)) => return Err(refusal),
         (Name::Plain(key), _) => request.put(key, body).await,
+        (Name::Packed(key, instance, digest), _) => {
+            let outcome = request.put(key, body).await?;
+            Box::pin(instance.unpack_blob(*digest)).await.map(|()| outcome)
+        }
         (Name::Blob(instance, digest), _) => instance.put_blob(*digest, body).await,
         (Name::Action(instance, digest), _) => {
             instance.put_result(*digest, reader_of(head), body).await
@@ -110,9 +116,9 @@ async fn store(
     };
     match outcome {
         Ok(outcome) => Ok(put::accepted(outcome)),
-        Err(error @ Error::WrongDigest) => {
-            Err(Refusal::bad_request(format!("{error}; Bazel needs --digest_function=sha256")))
-        }
+        Err(Error::WrongDigest) => Err(Refusal::bad_request(
+            "the data does not have the SHA-256 of its name; Bazel needs --digest_function=sha256",
+        )),
         Err(other) => Err(other.into()),
     }
 }

@@ -7,6 +7,7 @@ use http::request::Parts;
 use http::{Method, Request, StatusCode};
 use writeonce_core::artifact::ArtifactStore;
 use writeonce_requests::Cache;
+use writeonce_requests::content::ContentCache;
 use writeonce_server::http::{
     Refusal, RequestBody, Response, ResponseFuture, Upload, path_prefix, reply,
 };
@@ -29,15 +30,16 @@ pub struct HttpCache {
 }
 
 impl HttpCache {
-    /// A service that keeps its artifacts in `store`, under keys that start with `http1:`.
+    /// A service that keeps its artifacts in `store`, under keys that start with `http1:` or `http2:`.
     pub fn new(store: impl ArtifactStore, config: HttpCacheConfig) -> Self {
-        Self::on(Cache::new(store, config.policy()), &config.path_prefix)
+        let cache = ContentCache::new(Arc::new(store), config.policy(), config.compresses);
+        Self::on(&cache, &config.path_prefix)
     }
 
     /// A service on a cache that a server has made, and may share with other protocols.
     #[doc(hidden)]
-    pub fn on(cache: Cache, prefix: &str) -> Self {
-        Self { cache, path_prefix: path_prefix(prefix).into() }
+    pub fn on(cache: &ContentCache, prefix: &str) -> Self {
+        Self { cache: cache.cache().clone(), path_prefix: path_prefix(prefix).into() }
     }
 
     /// Answers one request, as the `tower::Service` does.

@@ -32,7 +32,8 @@ pub(crate) async fn post(
     let batch = ValidBatch::read(cache, &body, caller)?;
     // The connection can reuse its read buffer once nothing points into it.
     drop(body);
-    let _reservation = upload.into_reservation();
+    let _reservation = upload.take_reservation();
+    drop(upload);
     let entries = batch.entries(cache)?;
     let written = if entries.is_empty() {
         Ok(Vec::new())

@@ -6,7 +6,8 @@ use std::fmt;
 use serde::de::{SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
-use super::{Digest, Outputs, Reference};
+use super::outputs::Outputs;
+use super::{Blob, Digest, Function};
 
 #[derive(Deserialize)]
 struct ActionResult<'a> {
@@ -15,30 +16,30 @@ struct ActionResult<'a> {
     #[serde(alias = "outputDirectories")]
     output_directories: Option<References>,
     #[serde(borrow, alias = "stdoutDigest")]
-    stdout_digest: Option<Blob<'a>>,
+    stdout_digest: Option<Hash<'a>>,
     #[serde(borrow, alias = "stderrDigest")]
-    stderr_digest: Option<Blob<'a>>,
+    stderr_digest: Option<Hash<'a>>,
 }
 
 #[derive(Deserialize)]
 struct Output<'a> {
     #[serde(borrow, alias = "tree_digest", alias = "treeDigest")]
-    digest: Option<Blob<'a>>,
+    digest: Option<Hash<'a>>,
 }
 
 #[derive(Deserialize)]
-struct Blob<'a> {
+struct Hash<'a> {
     hash: Option<&'a str>,
 }
 
 /// Only Bazel's sizes are checked.
-fn reference(blob: Option<Blob<'_>>) -> Option<Reference> {
-    Some(Reference { digest: Digest::parse(blob?.hash?.as_bytes())?, size: 0 })
+fn reference(blob: Option<Hash<'_>>) -> Option<Blob> {
+    Some(Blob { digest: Digest::parse(Function::Sha256, blob?.hash?.as_bytes())?, size: 0 })
 }
 
 /// A list of outputs. Only their digests are kept, which take less memory than their text.
 #[derive(Default)]
-struct References(Vec<Reference>);
+struct References(Vec<Blob>);
 
 impl<'de> Deserialize<'de> for References {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
@@ -67,5 +68,5 @@ pub(super) fn outputs_of_result(text: &[u8]) -> Option<Outputs> {
     let mut files = result.output_files.unwrap_or_default().0;
     files.extend([result.stdout_digest, result.stderr_digest].into_iter().filter_map(reference));
     let trees = result.output_directories.unwrap_or_default().0;
-    Some(Outputs { files, trees, is_unfit_for_bazel: true })
+    Some(Outputs { files, trees, is_malformed: true, ..Outputs::default() })
 }

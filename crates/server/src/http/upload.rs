@@ -45,9 +45,10 @@ impl Upload {
         Self { memory: Some(memory), ..self }
     }
 
-    /// Ends the reading, and gives the memory of what was read whole.
-    pub fn into_reservation(self) -> Reservation {
-        self.reservation
+    /// Gives the memory of what was read whole so far, and starts to count anew.
+    pub fn take_reservation(&mut self) -> Reservation {
+        self.collected = 0;
+        std::mem::take(&mut self.reservation)
     }
 
     /// Makes `response` its connection's last if some of the body is unread. HTTP/2 needs no such

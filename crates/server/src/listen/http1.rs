@@ -39,26 +39,26 @@ const BUFFER_BYTES: usize = 408 << 10;
 const MAX_HEADERS: usize = 256;
 
 /// How long the unread rest of a refused request is discarded for, in all and without a byte.
-const LINGER: Duration = Duration::from_secs(10);
+pub(super) const LINGER: Duration = Duration::from_secs(10);
 const LINGER_SILENCE: Duration = Duration::from_secs(1);
 
 impl Server {
-    /// Serves HTTP/1.1 on `listener`.
+    /// Serves HTTP on `listener`.
     pub fn serve_http(&self, listener: Listener, service: impl HttpService) {
         let handler = |restriction| {
             let config = self.connection_config(&listener, restriction);
             let service = service.clone();
             move |Accepted { stream, address, stopping, health_check, slot }| {
                 let config = ConnectionConfig { health_check, slot, ..config.clone() };
-                serve_connection(stream, address, config, service.clone(), stopping)
+                serve(stream, address, config, service.clone(), stopping)
             }
         };
         let overflow = Overflow::Queued {
             handler: handler(Some(Restriction::TooManyConnections)),
             rejection: TOO_MANY_CONNECTIONS,
         };
-        let serve = handler(None);
-        tokio::spawn(accept(listener, self.stopping(), serve, overflow));
+        let unrestricted = handler(None);
+        tokio::spawn(accept(listener, self.stopping(), unrestricted, overflow));
     }
 
     pub(super) fn connection_config(
@@ -80,6 +80,8 @@ impl Server {
             shed_log: self.shed_log.clone(),
             replies: listener.counters.replies.clone(),
             tells_peers: listener.tells_peers,
+            #[cfg(feature = "http2")]
+            has_http2: listener.has_http2,
         }
     }
 }
@@ -95,6 +97,8 @@ pub(super) struct ConnectionConfig {
     pub(super) shed_log: Arc<Throttle>,
     pub(super) replies: Option<Arc<Replies>>,
     pub(super) tells_peers: bool,
+    #[cfg(feature = "http2")]
+    pub(super) has_http2: bool,
 }
 
 impl ConnectionConfig {
@@ -121,7 +125,7 @@ impl ConnectionConfig {
     }
 
     /// The reply to a request that this connection may not make.
-    fn refusal(&self, path: &str) -> Option<Response> {
+    pub(super) fn refusal(&self, path: &str) -> Option<Response> {
         let is_open = || self.health_paths.iter().any(|open| open == path);
         self.restriction.filter(|_| !is_open()).map(Restriction::refusal)
     }
@@ -136,6 +140,22 @@ impl ConnectionConfig {
         let account = account.clone();
         body.admitted_by(async move { account.admit(length).await })
     }
+}
+
+/// Serves a connection in a version that its listener allows.
+pub(super) async fn serve(
+    stream: impl AsyncRead + AsyncWrite + Unpin,
+    address: SocketAddr,
+    config: ConnectionConfig,
+    service: impl HttpService,
+    stopping: Stopping,
+) {
+    #[cfg(feature = "http2")]
+    if config.has_http2 {
+        let either = super::http2::serve_either_version(stream, address, config, service, stopping);
+        return Box::pin(either).await;
+    }
+    serve_connection(stream, address, config, service, stopping).await;
 }
 
 pub(super) async fn serve_connection(
@@ -237,7 +257,7 @@ async fn serve_requests(
 
 /// Closing a socket with unread bytes resets the connection, and a client that is still sending a
 /// refused request would lose the reply that says why. So the rest is read and discarded first.
-async fn linger(stream: &mut (impl AsyncRead + AsyncWrite + Unpin), final_reply: &[u8]) {
+pub(super) async fn linger(stream: &mut (impl AsyncRead + AsyncWrite + Unpin), final_reply: &[u8]) {
     let _ = stream.write_all(final_reply).await;
     let _ = stream.shutdown().await;
     let mut discarded = Vec::with_capacity(16 << 10);

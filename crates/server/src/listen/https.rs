@@ -1,16 +1,17 @@
-//! HTTP/1.1 inside TLS.
+//! HTTP inside TLS.
 
 use tokio::time::timeout;
 
 use super::accept::{Accepted, Overflow, accept};
-use super::http1::{ConnectionConfig, serve_connection};
+use super::http1::{self, ConnectionConfig};
 use super::rejection::Restriction;
 use super::{HttpService, Listener, Server, Tls};
 
 impl Server {
-    /// Serves HTTP/1.1 on `listener`, inside TLS if there is a `tls`.
+    /// Serves HTTP on `listener`, inside TLS if there is a `tls`.
     pub fn serve_maybe_tls(&self, listener: Listener, tls: Option<Tls>, service: impl HttpService) {
         let Some(tls) = tls else { return self.serve_http(listener, service) };
+        let tls = if listener.has_http2 { tls.with_http2() } else { tls };
         let handler = |restriction| {
             let config = self.connection_config(&listener, restriction);
             let tls = tls.clone();
@@ -42,7 +43,7 @@ async fn serve_in_tls(
         Ok((stream, restriction)) => {
             let restriction = config.restriction.or(restriction);
             let config = ConnectionConfig { restriction, health_check, slot, ..config };
-            serve_connection(stream, address, config, service, stopping).await;
+            http1::serve(stream, address, config, service, stopping).await;
         }
         Err(why) => tracing::debug!("the TLS handshake with {address} failed: {why}"),
     }

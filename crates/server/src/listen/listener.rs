@@ -18,6 +18,8 @@ pub struct Listener {
     pub(super) limits: Limits,
     pub(super) counters: ConnectionCounters,
     pub(super) tells_peers: bool,
+    #[cfg_attr(not(any(feature = "http2", feature = "tls")), allow(dead_code))]
+    pub(super) has_http2: bool,
     pub(super) health_paths: Arc<[String]>,
     address: SocketAddr,
 }
@@ -50,6 +52,7 @@ impl Listener {
             limits: Limits::default(),
             counters: Default::default(),
             tells_peers: false,
+            has_http2: false,
             health_paths: Arc::new([]),
         })
     }
@@ -71,6 +74,13 @@ impl Listener {
     #[must_use]
     pub fn with_peers(self, tells_peers: bool) -> Self {
         Self { tells_peers, ..self }
+    }
+
+    /// Takes HTTP/2 as well as HTTP/1.1.
+    #[cfg(feature = "http2")]
+    #[must_use]
+    pub fn with_http2(self) -> Self {
+        Self { has_http2: true, ..self }
     }
 
     /// Names the paths of health checks, which are served past the limit on connections, and

@@ -11,8 +11,8 @@ use tokio::time::{Instant, Sleep};
 use super::account::Account;
 
 /// A client is slow if it keeps the server waiting so long, and moves fewer bytes than this.
-const SLOW_TIME: Duration = Duration::from_secs(2);
-const SLOW_BYTES: usize = 64 << 10;
+pub(super) const SLOW_TIME: Duration = Duration::from_secs(2);
+pub(super) const SLOW_BYTES: usize = 64 << 10;
 
 /// It fails with [`io::ErrorKind::OutOfMemory`] when the server has to drop it, or with
 /// `TimedOut` if it was idle then.

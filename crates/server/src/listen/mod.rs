@@ -4,6 +4,8 @@ mod accept;
 mod account;
 mod counters;
 mod http1;
+#[cfg(feature = "http2")]
+mod http2;
 #[cfg(feature = "tls")]
 mod https;
 mod idle;

@@ -23,6 +23,8 @@ pub struct TimedBody {
     /// Set at the first wait, so that a body which came with its head costs no timer.
     clock: Option<Clock>,
     waiting: bool,
+    #[cfg(feature = "http2")]
+    stream: Option<std::sync::Arc<super::http2::OpenStream>>,
 }
 
 /// A length is only a claim, so a large body asks for its share once its start has arrived. It does
@@ -43,7 +45,35 @@ struct Clock {
 impl TimedBody {
     pub(super) fn new(body: Incoming, limits: &Limits) -> Self {
         let Limits { silence_timeout, body_timeout, .. } = *limits;
-        Self { body, admission: None, silence_timeout, body_timeout, clock: None, waiting: false }
+        Self {
+            body,
+            admission: None,
+            silence_timeout,
+            body_timeout,
+            clock: None,
+            waiting: false,
+            #[cfg(feature = "http2")]
+            stream: None,
+        }
+    }
+
+    /// Tells `stream` how fast the client sends.
+    #[cfg(feature = "http2")]
+    pub(super) fn reporting_to(self, stream: std::sync::Arc<super::http2::OpenStream>) -> Self {
+        Self { stream: Some(stream), ..self }
+    }
+
+    fn poll_client(&mut self, cx: &mut Context<'_>) -> Poll<Option<hyper::Result<Frame<Bytes>>>> {
+        let polled = Pin::new(&mut self.body).poll_frame(cx);
+        #[cfg(feature = "http2")]
+        if let Some(stream) = &self.stream {
+            let bytes = match &polled {
+                Poll::Ready(Some(Ok(frame))) => frame.data_ref().map_or(0, Bytes::len),
+                _ => 0,
+            };
+            stream.note(bytes, polled.is_pending());
+        }
+        polled
     }
 
     /// Holds back all but its start until `granted` ends.
@@ -91,7 +121,7 @@ impl Body for TimedBody {
             granted?;
             return Poll::Ready(held.map(Ok));
         }
-        if let Poll::Ready(frame) = Pin::new(&mut self.body).poll_frame(cx) {
+        if let Poll::Ready(frame) = self.poll_client(cx) {
             self.waiting = false;
             let Some(frame) = frame.transpose()? else { return Poll::Ready(None) };
             if let Some(admission) = &mut self.admission {

@@ -60,6 +60,13 @@ impl Tls {
         &self.warnings
     }
 
+    /// HTTP/2 comes last, so only a client that can speak nothing else gets it, as one of gRPC.
+    pub(super) fn with_http2(self) -> Self {
+        let mut config = ServerConfig::clone(self.acceptor.config());
+        config.alpn_protocols.push(b"h2".into());
+        Self { acceptor: Arc::new(config).into(), ..self }
+    }
+
     pub(super) async fn accept(
         &self,
         stream: Stream,
