@@ -1,15 +1,21 @@
 //! gRPC on the server's own port: what the listener adds to the protocol.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use bazel_remote_apis::google::bytestream::byte_stream_client::ByteStreamClient;
 use bazel_remote_apis::google::bytestream::{ReadRequest, ReadResponse, WriteRequest};
 use futures_util::{StreamExt, TryStreamExt, stream};
+use hyper_util::rt::TokioIo;
 use sha2::{Digest, Sha256};
+use tokio::net::TcpStream;
+use tokio_rustls::TlsConnector;
+use tokio_rustls::rustls::ClientConfig;
 use tonic::transport::Channel;
 use tonic::{Code, Status, Streaming};
 use writeonce::hex;
-use writeonce_testkit::stress;
+use writeonce_client_tls::{crypto_provider, read_roots};
+use writeonce_testkit::{Certificates, loopback, stress};
 
 use crate::harness::Cache;
 
@@ -155,4 +161,37 @@ async fn a_shutdown_lets_calls_under_way_finish() {
     cache.process.respawn();
     cache.process.wait_for_port(cache.port);
     new.read(&connect(&cache).await).await.unwrap();
+}
+
+#[tokio::test]
+async fn in_tls_only_a_client_that_needs_http_2_gets_it() {
+    let certificates = Certificates::generate();
+    let [cert, key] =
+        [&certificates.server_cert, &certificates.server_key].map(|it| it.to_str().unwrap());
+    let cache = Cache::start(&["--tls-cert", cert, "--tls-key", key]);
+    let config = ClientConfig::builder_with_provider(crypto_provider().into())
+        .with_safe_default_protocol_versions()
+        .unwrap()
+        .with_root_certificates(read_roots(&certificates.ca).unwrap())
+        .with_no_client_auth();
+    let address = loopback(cache.port);
+    let dial = move |offered: &[&str], chosen: &'static str| {
+        let mut config = config.clone();
+        config.alpn_protocols = offered.iter().map(|&name| name.into()).collect();
+        async move {
+            let socket = TcpStream::connect(address).await?;
+            let connector = TlsConnector::from(Arc::new(config));
+            let stream = connector.connect(address.ip().into(), socket).await?;
+            assert_eq!(stream.get_ref().1.alpn_protocol(), Some(chosen.as_bytes()));
+            Ok::<_, std::io::Error>(TokioIo::new(stream))
+        }
+    };
+    dial(&["h2", "http/1.1"], "http/1.1").await.unwrap();
+    let connector = tower::service_fn(move |_| dial(&["h2"], "h2"));
+    let channel =
+        Channel::from_shared(cache.url("")).unwrap().connect_with_connector(connector).await;
+    let client = ByteStreamClient::new(channel.unwrap());
+    let blob = Blob::new(1, 2);
+    blob.write(&client).await.unwrap();
+    blob.read(&client).await.unwrap();
 }

@@ -1,7 +1,5 @@
 //! The workspace has rules of its own and downloads are switched off, so Bazel runs offline.
 
-use writeonce_testkit::Certificates;
-
 use crate::harness::{Cache, READ_TOKEN, TOKEN, Workspace, run};
 
 /// The first action's outputs are random, so only a hit gives the same again.
@@ -71,23 +69,15 @@ fn a_second_build_hits_over_either_protocol_until_a_blob_is_lost() {
 
 #[test]
 #[ignore = "needs bazel"]
-fn a_second_build_hits_over_grpc_in_tls() {
-    let certificates = Certificates::generate();
-    let [cert, key] =
-        [&certificates.server_cert, &certificates.server_key].map(|it| it.to_str().unwrap());
-    let cache = Cache::with_tokens(&["--tls-cert", cert, "--tls-key", key]);
+fn what_it_stores_over_grpc_is_a_hit() {
+    let cache = Cache::with_tokens(&[]);
     let workspace = Workspace::new(FILES);
-    let url = format!("grpcs://localhost:{}", cache.port);
-    let authority = format!("--tls_certificate={}", certificates.ca.display());
+    let url = format!("grpc://127.0.0.1:{}", cache.port);
     let header = |token| format!("--remote_header=authorization=Bearer {token}");
-    let log = build(&url, &workspace, &[&authority, &header(TOKEN)]);
+    let log = build(&url, &workspace, &[&header(TOKEN)]);
     assert!(!log.contains("WARNING"), "{log}");
     let first = workspace.read("bazel-bin/joined");
-    let log = build(
-        &url,
-        &workspace,
-        &[&authority, &header(READ_TOKEN), "--noremote_upload_local_results"],
-    );
+    let log = build(&url, &workspace, &[&header(READ_TOKEN), "--noremote_upload_local_results"]);
     assert!(log.contains("2 remote cache hit"), "{log}");
     assert_eq!(workspace.read("bazel-bin/joined"), first, "{log}");
 }

@@ -12,7 +12,9 @@ const SMALL_STORE: &str = "--backend=disk://~/store?max_bytes=256K";
 
 fn filled(kind: Kind, arguments: &[&str]) -> Folder {
     let folder = Folder::new();
-    folder.start(kind, arguments).store(0..20);
+    // The artifacts would shrink to almost nothing.
+    let plain = (kind == Kind::Build).then_some("--no-compression");
+    folder.start(kind, &[arguments, plain.as_slice()].concat()).store(0..20);
     folder
 }
 

@@ -33,6 +33,13 @@ struct Trial {
     cold: Vec<usize>,
 }
 
+/// It does not shrink, so it fills a store that compresses.
+fn cold_data(key: usize, size: usize) -> Vec<u8> {
+    let mut data = vec![0; size];
+    fastrand::Rng::with_seed(key as u64).fill(&mut data);
+    data
+}
+
 fn field(number: u8, content: &[u8]) -> Vec<u8> {
     [&[number << 3 | 2, content.len() as u8], content].concat()
 }
@@ -87,7 +94,7 @@ impl Trial {
         for round in 1..=ROUNDS {
             while self.cold.iter().sum::<usize>() < 3 * capacity * round / ROUNDS {
                 let size = self.rng.usize(100_000..MIB);
-                self.put(&kind.fetch(self.cold.len() as u64), &vec![self.cold.len() as u8; size]);
+                self.put(&kind.fetch(self.cold.len() as u64), &cold_data(self.cold.len(), size));
                 self.cold.push(size);
             }
             self.hot.iter().for_each(|hot| drop(self.get(&hot.hit)));
@@ -106,7 +113,7 @@ impl Trial {
         let mut kept_bytes = 0;
         for (key, &size) in self.cold.iter().enumerate() {
             if let Some(data) = self.get(&kind.fetch(key as u64)) {
-                assert!(data == vec![key as u8; size], "key {key}");
+                assert!(data == cold_data(key, size), "key {key}");
                 kept_bytes += size;
             }
         }

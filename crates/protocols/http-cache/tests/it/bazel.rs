@@ -43,7 +43,7 @@ async fn a_blob_must_have_its_digest_also_when_it_is_there() {
     assert_eq!(site.put(&path, b"blob").await, 200);
     let upper = format!("/main/cas/{}", sha256(b"blob").to_uppercase());
     assert_eq!(site.get(&upper).await.unwrap(), b"blob");
-    assert_eq!(site.get(&path.replace("main", "other")).await, None);
+    assert_eq!(site.get(&path.replace("main", "other")).await.unwrap(), b"blob");
     assert_eq!(site.put(&format!("/cas/{}", "a".repeat(40)), b"blob").await, 400);
     assert_eq!(site.get(&blob_path(b"")).await.unwrap(), b"");
 }
