@@ -165,6 +165,14 @@ impl Request {
     /// Those of [`open`](Self::open).
     pub async fn verify(&self, key: &Key) -> Result<Option<Verified>> {
         let Some(info) = self.inspect(key).await? else { return Ok(None) };
+        self.verify_inspected(key, info).await
+    }
+
+    pub(crate) async fn verify_inspected(
+        &self,
+        key: &Key,
+        info: ArtifactInfo,
+    ) -> Result<Option<Verified>> {
         let _reservation = match self.need_of_download().bytes(info.size, info.metadata.len()) {
             0 => Reservation::default(),
             bytes => self.memory().reserve(bytes).await?,

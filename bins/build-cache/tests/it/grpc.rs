@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use bazel_remote_apis::build::bazel::remote::execution::v2 as api;
 use bazel_remote_apis::google::bytestream::byte_stream_client::ByteStreamClient;
 use bazel_remote_apis::google::bytestream::{ReadRequest, ReadResponse, WriteRequest};
 use futures_util::{StreamExt, TryStreamExt, stream};
@@ -128,7 +129,54 @@ async fn a_stalled_download_gives_its_memory_to_others() {
         stalled.push(blob.open(&client).await.unwrap());
     }
     blob.read(&client).await.unwrap();
-    assert!(blob.check(stalled.remove(0)).await.is_err());
+    let outcomes =
+        futures_util::future::join_all(stalled.into_iter().map(|it| blob.check(it))).await;
+    assert!(outcomes.iter().any(Result::is_err));
+}
+
+#[tokio::test]
+async fn a_download_that_waits_while_its_connection_moves_is_left_alone() {
+    let cache = Cache::start(&["--buffer-memory", "32M"]);
+    let client = connect(&cache).await;
+    let blob = Blob::new(1, 4);
+    blob.write(&client).await.unwrap();
+    let mut waiting = Vec::new();
+    for _ in 0..4 {
+        waiting.push(blob.open(&client).await.unwrap());
+    }
+    let until = std::time::Instant::now() + Duration::from_secs(5);
+    while std::time::Instant::now() < until {
+        blob.read(&client).await.unwrap();
+    }
+    for download in waiting {
+        blob.check(download).await.unwrap();
+    }
+}
+
+#[tokio::test]
+async fn a_batch_of_zstd_with_large_windows_keeps_to_the_budget() {
+    let cache = Cache::start(&["--buffer-memory", "16M"]);
+    let before = cache.process.memory("VmRSS");
+    // A window of 32 MiB, and then 8 MiB as runs of one byte. The frame never ends.
+    let frame = [&b"\x28\xb5\x2f\xfd\x00\x78"[..], &b"\x02\x00\x10x".repeat(64)].concat();
+    let upload = |number: u8| api::batch_update_blobs_request::Request {
+        digest: Some(api::Digest { hash: hex::encode(&[number; 32]), size_bytes: 8 << 20 }),
+        data: frame.clone(),
+        compressor: api::compressor::Value::Zstd.into(),
+    };
+    let batch = api::BatchUpdateBlobsRequest {
+        requests: (0..12).map(upload).collect(),
+        ..Default::default()
+    };
+    let client = api::content_addressable_storage_client::ContentAddressableStorageClient::connect(
+        cache.url(""),
+    );
+    let reply = client.await.unwrap().batch_update_blobs(batch).await.unwrap().into_inner();
+    for response in reply.responses {
+        assert_eq!(response.status.unwrap().message, "the zstd data ends within a frame");
+    }
+    let growth = (cache.process.memory("VmHWM") - before) >> 20;
+    assert!(growth < 48, "{growth} MiB");
 }
 
 #[tokio::test]

@@ -3,9 +3,10 @@
 
 use bazel_remote_apis::google::rpc;
 use bytes::Bytes;
+use futures_util::lock::Mutex;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use writeonce_requests::content::{Decompressed, Instance};
-use writeonce_requests::memory::SMALL_BYTES;
+use writeonce_requests::memory::{Reservation, SMALL_BYTES};
 use writeonce_requests::{Outcome, Request};
 
 use crate::api::compressor::Value as Compressor;
@@ -17,10 +18,14 @@ use crate::failure::{Failure, Result};
 use crate::instance::InstancePath;
 use crate::{ReplyBody, api};
 
-/// The data in one batch. It leaves room for the digests in a message of 4 MiB.
+/// The data in one batch. A message of 4 MiB has room for it and 2,400 digests.
 pub(crate) const MAX_BATCH_BYTES: u64 = 4_000_000;
 /// The blobs of one batch that are under way at once.
 const CONCURRENCY: usize = 16;
+/// Larger blobs are inflated one at a time, since a few bytes of zstd can ask for a large window.
+const CONCURRENT_ZSTD_BYTES: u64 = 256 << 10;
+/// What a blob takes beside its data: its outcome, and its entry in the reply.
+const BYTES_PER_BLOB: u64 = 512;
 
 pub(crate) async fn find_missing(
     call: &Call,
@@ -43,9 +48,14 @@ pub(crate) async fn update(
     let path = InstancePath::of(&message.instance_name)?;
     let instance = path.on(&call.request);
     let function = message.digest_function;
+    let _reservation = reserve(call, message.requests.len(), 0).await?;
+    let inflating = &Mutex::new(());
     let uploads = stream::iter(message.requests).map(|upload| async move {
         let digest = upload.digest.clone();
-        Ok::<_, Failure>((digest, unless_outage(store(call, instance, function, upload).await)?))
+        Ok::<_, Failure>((
+            digest,
+            unless_outage(store(call, instance, function, upload, inflating).await)?,
+        ))
     });
     let outcomes: Vec<_> = uploads.buffered(CONCURRENCY).try_collect().await?;
     let stored = outcomes.iter().filter_map(|(_, outcome)| outcome.as_ref().ok());
@@ -64,6 +74,7 @@ async fn store(
     instance: Instance<'_>,
     function: i32,
     upload: batch_update_blobs_request::Request,
+    inflating: &Mutex<()>,
 ) -> Result<u64> {
     let blob = call.blob(upload.digest.as_ref(), function)?;
     let mut data = Bytes::from(upload.data);
@@ -73,6 +84,8 @@ async fn store(
         }
         Ok(Compressor::Identity) => instance.put_blob(blob.digest, &mut data).await?,
         Ok(Compressor::Zstd) => {
+            let _turn =
+                if blob.size > CONCURRENT_ZSTD_BYTES { Some(inflating.lock().await) } else { None };
             let memory = call.request.memory().clone();
             let mut plain = Decompressed::new(&mut data, blob.size, memory)?;
             instance.put_blob(blob.digest, &mut plain).await?
@@ -91,10 +104,7 @@ pub(crate) async fn read(call: &Call, message: api::BatchReadBlobsRequest) -> Re
         return Err(Failure::invalid("a batch has at most 4,000,000 bytes; use ByteStream"));
     }
     // The data is held as it is read, and again in the encoded reply.
-    let _reservation = match total {
-        ..=SMALL_BYTES => None,
-        _ => Some(call.request.memory().reserve(2 * total).await?),
-    };
+    let _reservation = reserve(call, message.digests.len(), 2 * total).await?;
     let takes_zstd = message.acceptable_compressors.contains(&Compressor::Zstd.into());
     let compressor = if takes_zstd { Compressor::Zstd } else { Compressor::Identity };
     let function = message.digest_function;
@@ -133,6 +143,13 @@ async fn load(
         data.extend_from_slice(&piece);
     }
     Ok(data)
+}
+
+async fn reserve(call: &Call, blobs: usize, data_bytes: u64) -> Result<Reservation> {
+    Ok(match blobs as u64 * BYTES_PER_BLOB + data_bytes {
+        ..=SMALL_BYTES => Reservation::default(),
+        bytes => call.request.memory().reserve_for_client(bytes).await?,
+    })
 }
 
 fn unless_outage<T>(outcome: Result<T>) -> Result<Result<T>> {

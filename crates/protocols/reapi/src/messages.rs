@@ -11,9 +11,10 @@ use writeonce_server::http::Upload;
 /// Buck2 and Pants send well over gRPC's usual 4 MiB.
 const MAX_MESSAGE_BYTES: usize = 16 << 20;
 /// An empty element of a list takes two bytes to send and dozens to hold. So a message may have this
-/// many fields, and one more for every so many bytes.
+/// many fields, and one more for every so many bytes, up to more than it has room for digests.
 const FREE_FIELDS: usize = 1024;
 const BYTES_PER_FIELD: usize = 16;
+const MAX_FIELDS: usize = 1 << 18;
 /// A request is held as it was sent, then decoded, and then in what is made of it.
 const MORE_COPIES: u64 = 2;
 
@@ -69,8 +70,9 @@ impl Messages {
 }
 
 fn decode<M: Message + Default>(encoded: bytes::Bytes) -> Result<M> {
-    if fields(&encoded).nth(FREE_FIELDS + encoded.len() / BYTES_PER_FIELD).is_some() {
-        return Err(Error::invalid("the message has too many empty elements"));
+    let most = MAX_FIELDS.min(FREE_FIELDS + encoded.len() / BYTES_PER_FIELD);
+    if fields(&encoded).nth(most).is_some() {
+        return Err(Error::invalid("the message has too many elements"));
     }
     M::decode(encoded).map_err(|_| Error::invalid("the message is not valid protobuf"))
 }

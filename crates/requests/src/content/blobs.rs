@@ -48,16 +48,22 @@ impl<'a> Instance<'a> {
     /// # Errors
     /// Those of [`Request::touch_many`].
     pub async fn find_blobs(self, blobs: &[Blob]) -> Result<Vec<bool>> {
-        let mut answers = Vec::with_capacity(blobs.len());
-        for batch in blobs.chunks(BATCH) {
+        // A spliced blob costs a look-up for each chunk, so none is asked for twice.
+        let mut distinct = blobs.to_vec();
+        distinct.retain(|blob| !blob.is_empty());
+        distinct.sort_unstable();
+        distinct.dedup();
+        let mut missing = Vec::new();
+        for batch in distinct.chunks(BATCH) {
             let keys: Vec<_> = batch.iter().map(|blob| self.blob_key(blob.digest)).collect();
             for (blob, found) in batch.iter().zip(self.request.touch_many(&keys).await?) {
-                let is_it = |info: ArtifactInfo| info.size == blob.size && self.lasts(&info);
-                answers.push(found.is_some_and(is_it) || blob.is_empty());
+                if !found.is_some_and(|info| info.size == blob.size && self.lasts(&info)) {
+                    missing.push(blob);
+                }
             }
         }
         self.request.end(Outcome::Checked, 0);
-        Ok(answers)
+        Ok(blobs.iter().map(|blob| missing.binary_search(&blob).is_err()).collect())
     }
 
     /// Stores a blob, or repairs or renews it.
@@ -75,10 +81,13 @@ impl<'a> Instance<'a> {
     pub async fn begin_blob(self, digest: Digest, size: Option<u64>) -> Result<BlobUpload<'a>> {
         self.request.check_size(size)?;
         let key = self.blob_key(digest);
-        let stored = self.request.verify(&key).await?;
+        let stored = self.request.inspect(&key).await?;
         // With another size it is not this blob, and its data will prove wrong.
-        let mode = match stored.filter(|it| size.is_none_or(|size| size == it.info.size)) {
-            Some(stored) => self.needs_rewrite(&stored).then_some(WriteMode::Replace),
+        let mode = match stored.filter(|info| size.is_none_or(|size| size == info.size)) {
+            Some(info) => {
+                let sound = self.request.verify_inspected(&key, info).await?;
+                sound.is_none_or(|it| self.needs_rewrite(&it)).then_some(WriteMode::Replace)
+            }
             None => Some(WriteMode::Create),
         };
         Ok(BlobUpload { request: self.request, digest, key, mode })

@@ -4,7 +4,7 @@
 use super::protobuf::{Field, Value, fields};
 use super::{Blob, Digest, Function};
 
-/// A larger result or tree is not looked into.
+/// The largest result or directory that is looked into.
 pub(super) const MAX_MESSAGE_BYTES: u64 = 16 << 20;
 
 /// The blobs that a result, a tree or a directory names.

@@ -6,6 +6,7 @@ use writeonce_core::{Bytes, Key, PutOutcome, WriteMode};
 
 use super::blobs::BATCH;
 use super::outputs::{self, MAX_MESSAGE_BYTES, Outputs};
+use super::protobuf::fields;
 use super::{Blob, Digest, Directories, Directory, Function, Instance, json};
 use crate::{Download, Outcome, Reply, Result, Source};
 
@@ -146,18 +147,38 @@ impl Instance<'_> {
             // bazel-remote asks about the files of a packed tree itself.
             return self.has_packed(&[reference], reader).await;
         };
-        if tree.len() > MAX_MESSAGE_BYTES {
-            return Ok(true);
+        match self.has_files_of(&mut tree, reference.digest.function, reader).await {
+            Err(error) if error.is_damage() => Ok(false),
+            outcome => outcome,
         }
-        let outputs = match tree.load().await {
-            Err(error) if error.is_damage() => return Ok(false),
-            loaded => outputs::of_tree(&loaded?, reference.digest.function),
+    }
+
+    /// A tree can be of any size, so its directories are checked as they are read.
+    async fn has_files_of(
+        self,
+        tree: &mut Download,
+        function: Function,
+        reader: Reader,
+    ) -> Result<bool> {
+        // A smaller one has its memory from the look-up.
+        let _reservation = match tree.len() {
+            ..=MAX_MESSAGE_BYTES => None,
+            _ => Some(self.request.memory().reserve(MAX_MESSAGE_BYTES).await?),
         };
-        drop(tree);
-        match reader.accept(outputs) {
-            Some(outputs) => self.has_all(outputs.files, reader).await,
-            None => Ok(false),
+        let mut unchecked = Vec::new();
+        while unchecked.len() as u64 <= MAX_MESSAGE_BYTES
+            && let Some(piece) = tree.next().await?
+        {
+            unchecked.extend_from_slice(&piece);
+            let whole = fields(&unchecked).flatten().map(|field| field.encoded.len()).sum();
+            let outputs = reader.accept(outputs::of_tree(&unchecked[..whole], function));
+            let Some(Outputs { files, .. }) = outputs else { return Ok(false) };
+            if !self.has_all(files, reader).await? {
+                return Ok(false);
+            }
+            unchecked.drain(..whole);
         }
+        Ok(unchecked.is_empty() || reader == Reader::Other)
     }
 
     async fn has_all(self, mut blobs: Vec<Blob>, reader: Reader) -> Result<bool> {

@@ -10,7 +10,7 @@ use crate::{Error, Outcome, Result};
 
 impl Instance<'_> {
     /// Stores `blob` as the list of its `chunks`, once their joined data has proved to be it. `cache`
-    /// is the request's. It is false if a chunk is absent.
+    /// is the request's. It is false if a chunk is absent, or is about to expire.
     ///
     /// # Errors
     /// [`Error::WrongDigest`], [`Error::Invalid`] for wrong sizes or too many chunks, and those of
@@ -20,6 +20,9 @@ impl Instance<'_> {
         self.request.check_size(Some(blob.size))?;
         if chunks.iter().try_fold(0, |sum: u64, it| sum.checked_add(it.size)) != Some(blob.size) {
             return Err(Error::invalid("the sizes of the chunks do not add up to the blob's"));
+        }
+        if self.find_blobs(chunks).await?.contains(&false) {
+            return Ok(false);
         }
         let key = self.blob_key(blob.digest);
         let parts = chunks.iter().filter(|chunk| !chunk.is_empty());

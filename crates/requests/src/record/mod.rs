@@ -121,10 +121,10 @@ impl Record {
         let Self { tool, bytes, .. } = *self;
         let caller = self.caller.as_deref();
         match &self.reason {
-            Some(reason) => tracing::debug!(tool, ?caller, "a request was refused: {reason}"),
+            Some(reason) => tracing::debug!(tool, caller, "a request was refused: {reason}"),
             None => tracing::trace!(
                 tool,
-                ?caller,
+                caller,
                 key = ?self.key,
                 outcome = self.outcome.name(),
                 bytes,

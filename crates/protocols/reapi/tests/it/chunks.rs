@@ -84,5 +84,18 @@ async fn it_lasts_no_longer_than_its_oldest_chunk() {
     assert!(site.has(&digest(b"abcd")).await);
     site.clock.advance(Duration::from_hours(2));
     assert!(!site.has(&digest(b"abcd")).await);
+    assert_eq!(splice(&site, b"abab", &[&a, &a]).await, Code::NotFound);
     assert!(site.has(&site.write(b"abcd").await).await);
+}
+
+#[tokio::test]
+async fn a_failed_upload_leaves_a_list_whose_chunks_only_another_instance_has() {
+    let site = Site::compressing();
+    let [a, b] = [b"ab", b"cd"].map(|chunk| digest(chunk));
+    site.store_old(&format!("/cas/{}", a.hash), b"ab").await;
+    site.store_old(&format!("/cas/{}", b.hash), b"cd").await;
+    assert_eq!(splice(&site, b"abcd", &[&a, &b]).await, Code::Ok);
+    let whole = digest(b"abcd");
+    assert_eq!(site.http(&format!("PUT /other/cas/{}", whole.hash), b"dcba").await.0, 400);
+    assert_eq!(site.read(&whole).await.unwrap(), b"abcd");
 }

@@ -142,3 +142,21 @@ async fn what_is_asked_for_is_inlined_while_it_fits() {
     want.output_files[2].contents = noise(2, 5);
     assert!(site.actions().get_action_result(question).await.unwrap().into_inner() == want);
 }
+
+#[tokio::test]
+async fn a_tree_of_any_size_needs_its_last_file() {
+    let site = Site::new(|_| {});
+    let directory = |name: String, data: &[u8]| api::Directory {
+        files: vec![api::FileNode { name, digest: Some(digest(data)), ..Default::default() }],
+        ..Default::default()
+    };
+    let mut children = vec![directory("n".repeat(MIB), b""); 17];
+    children.push(directory("last".into(), b"file"));
+    let tree = site.write(&api::Tree { root: None, children }.encode_to_vec()).await;
+    let output = api::OutputDirectory { tree_digest: Some(tree), ..Default::default() };
+    store(&site, api::ActionResult { output_directories: vec![output], ..Default::default() })
+        .await;
+    assert_eq!(look_up(&site).await, Code::NotFound);
+    site.write(b"file").await;
+    assert_eq!(look_up(&site).await, Code::Ok);
+}

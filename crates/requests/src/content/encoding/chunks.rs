@@ -59,6 +59,11 @@ impl ChunkList {
         Some(Chunk { hash: *hash, size: size.get_u64() })
     }
 
+    fn distinct(&self) -> Self {
+        let mut seen = HashSet::new();
+        Self::new(self.iter().filter(|&chunk| seen.insert(chunk)).map(|it| (it.hash, it.size)))
+    }
+
     fn batches(&self) -> impl Iterator<Item = Self> + Send {
         self.0.chunks(BATCH * ENTRY_BYTES).map(|batch| Self(self.0.slice_ref(batch)))
     }
@@ -145,7 +150,7 @@ impl Encoded {
         reader: Box<dyn ArtifactReader>,
     ) -> Result<Option<Opened>> {
         let Some(list) = read_list(reader).await? else { return Ok(None) };
-        for batch in list.batches() {
+        for batch in list.distinct().batches() {
             for (chunk, stored) in batch.iter().zip(self.touch_stored(&batch.keys(key)?).await?) {
                 let Some(stored) = stored.filter(|it| chunk.is(it)) else { return Ok(None) };
                 if stored.info.expires.is_some_and(|end| info.expires.is_none_or(|own| end < own)) {
@@ -159,7 +164,7 @@ impl Encoded {
 
     pub(super) async fn verify_chunks(&self, key: &Key) -> Result<bool> {
         let Some(list) = self.chunks_of(key).await? else { return Ok(false) };
-        for chunk in list.iter().collect::<HashSet<_>>() {
+        for chunk in list.distinct().iter() {
             let found = self.inspect_stored(&chunk.key(key)?).await?;
             match found.filter(|(stored, _)| chunk.is(stored)) {
                 Some((_, place)) if self.store.verify(&place.key).await? => {}

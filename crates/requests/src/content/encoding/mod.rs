@@ -152,7 +152,7 @@ impl ArtifactStore for Encoded {
         Ok(opened.map(|Opened { info, blocks }| Artifact::new(info, self.decode(blocks))))
     }
 
-    /// It describes a list that has lost a chunk too, so that an upload goes on to `verify`.
+    /// It describes a list that has lost a chunk too, so that an upload knows to replace it.
     async fn inspect(&self, key: &Key) -> Result<Option<ArtifactInfo>> {
         let Some((stored, _)) = self.inspect_stored(key).await? else { return Ok(None) };
         let own = stored.info.clone();
@@ -177,16 +177,12 @@ impl ArtifactStore for Encoded {
         Ok(found)
     }
 
+    /// A list that has lost a chunk stays until it is replaced. Another instance may still find that
+    /// chunk in version 1.
     async fn verify(&self, key: &Key) -> Result<bool> {
         let Some((stored, place)) = self.inspect_stored(key).await? else { return Ok(false) };
-        if !matches!(stored.form, Form::Chunks) {
-            return self.store.verify(&place.key).await;
-        }
-        let is_sound = self.store.verify(&place.key).await? && self.verify_chunks(key).await?;
-        if !is_sound {
-            self.store.remove(&place.key).await?;
-        }
-        Ok(is_sound)
+        let is_list = matches!(stored.form, Form::Chunks);
+        Ok(self.store.verify(&place.key).await? && (!is_list || self.verify_chunks(key).await?))
     }
 
     async fn remove(&self, key: &Key) -> Result<bool> {

@@ -86,8 +86,8 @@ async fn serve_streams(
         .initial_stream_window_size(streams.window_bytes())
         // With less, uploads that wait for memory could block the one that has it.
         .initial_connection_window_size(streams.window_bytes() * MAX_STREAMS)
-        // An interrupted build cancels all its calls at once.
-        .max_pending_accept_reset_streams(MAX_STREAMS as usize)
+        // An interrupted build cancels all its calls at once, and a client may do so repeatedly.
+        .max_pending_accept_reset_streams(16 * MAX_STREAMS as usize)
         // Data that was on its way when an upload got an early answer counts as such an error.
         .max_local_error_reset_streams(None);
 

@@ -37,6 +37,8 @@ struct Shared {
     silence_timeout: Duration,
     started: AtomicU64,
     open: AtomicU64,
+    /// The bytes of all its streams' bodies.
+    moved: AtomicU64,
 }
 
 impl Streams {
@@ -47,6 +49,7 @@ impl Streams {
             silence_timeout: config.limits.silence_timeout,
             started: AtomicU64::new(0),
             open: AtomicU64::new(0),
+            moved: AtomicU64::new(0),
         }))
     }
 
@@ -118,6 +121,7 @@ impl OpenStream {
     /// Counts bytes of either body, and notes whether the next step is the client's.
     pub(in crate::listen) fn note(&self, bytes: usize, waits_for_client: bool) {
         self.moved.fetch_add(bytes as u64, Relaxed);
+        self.streams.0.moved.fetch_add(bytes as u64, Relaxed);
         self.waits_for_client.store(waits_for_client, Relaxed);
     }
 
@@ -141,21 +145,23 @@ impl OpenStream {
     }
 
     /// Ends once the client has been silent for too long, or is slow while its memory is needed.
+    /// Streams share a link, so it is the connection that counts as slow.
     async fn stalled(&self) {
-        let Shared { budget, silence_timeout, .. } = &*self.streams.0;
+        let Shared { budget, silence_timeout, moved: moved_by_all, .. } = &*self.streams.0;
         let mut silence = Duration::ZERO;
         while silence <= *silence_timeout {
             let before = self.moved.load(Relaxed);
+            let before_by_all = moved_by_all.load(Relaxed);
             let was_waiting = self.waits_for_client.load(Relaxed);
             sleep(SLOW_TIME).await;
-            let moved = self.moved.load(Relaxed);
             let is_waiting = was_waiting && self.waits_for_client.load(Relaxed);
-            let is_slow = is_waiting && moved - before < SLOW_BYTES as u64;
-            if is_slow && moved > SMALL_UPLOAD_BYTES && budget.is_short() {
+            let is_slow = moved_by_all.load(Relaxed) - before_by_all < SLOW_BYTES as u64;
+            if is_waiting && is_slow && before > SMALL_UPLOAD_BYTES && budget.is_short() {
                 self.shed();
                 return;
             }
-            silence = if is_slow && moved == before { silence + SLOW_TIME } else { Duration::ZERO };
+            let is_silent = is_waiting && self.moved.load(Relaxed) == before;
+            silence = if is_silent { silence + SLOW_TIME } else { Duration::ZERO };
         }
     }
 }
