@@ -131,6 +131,13 @@ impl Drop for Workspace {
     }
 }
 
+/// Data that does not shrink.
+pub(crate) fn noise(length: usize) -> Vec<u8> {
+    let mut data = vec![0; length];
+    fastrand::Rng::with_seed(1).fill(&mut data);
+    data
+}
+
 /// Runs a command that must succeed, and gives all that it printed.
 #[track_caller]
 pub(crate) fn run(command: &mut Command) -> String {

@@ -3,7 +3,7 @@
 use writeonce_testkit::s3::{KEY_ID, S3, SECRET};
 use writeonce_testkit::{Restartable, eventually};
 
-use crate::harness::Cache;
+use crate::harness::{Cache, noise};
 
 fn node(s3: &S3, max_stale: &str) -> Cache {
     Cache::start(&["--backend", &s3.url(), "--local-dir", "copies", "--max-stale", max_stale])
@@ -15,7 +15,7 @@ fn what_one_stored_the_other_fetches_once_for_all_its_clients() {
     let s3 = S3::start();
     let one = node(&s3, "1h");
     let other = node(&s3, "1h");
-    let data: Vec<u8> = (0..7_000_000u32).map(|index| (index % 251) as u8).collect();
+    let data = noise(7_000_000);
     assert_eq!(one.call("PUT /k", &data).status, 201);
     let downloads = || s3.requests("GET", "/data/");
     let before = downloads();
@@ -56,7 +56,7 @@ fn collections_keep_the_bucket_to_its_size() {
     let cache =
         Cache::start(&["--backend", &s3.url(), "--max-size", "250K", "--gc-interval", "100ms"]);
     for name in ["a", "b", "c"] {
-        assert_eq!(cache.call(&format!("PUT /{name}"), &[0; 100 << 10]).status, 201);
+        assert_eq!(cache.call(&format!("PUT /{name}"), &noise(100 << 10)).status, 201);
     }
     eventually("the oldest is gone", || s3.objects("data").len() == 2);
     assert_eq!(["GET /a", "GET /b"].map(|request| cache.call(request, b"").status), [404, 200]);

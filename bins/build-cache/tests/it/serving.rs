@@ -2,7 +2,7 @@ use writeonce_testkit::eventually;
 use writeonce_testkit::files_under;
 use writeonce_testkit::http::Connection;
 
-use crate::harness::Cache;
+use crate::harness::{Cache, noise};
 
 #[test]
 fn it_keeps_its_files_in_the_cache_folder_and_prints_each_clients_line() {
@@ -57,9 +57,7 @@ fn an_upload_that_is_cut_off_leaves_nothing() {
     };
     let mut client = Connection::open(cache.port);
     client.send(b"PUT /k HTTP/1.1\r\nContent-Length: 9000000\r\n\r\n").unwrap();
-    let mut noise = vec![0; 3 << 20];
-    fastrand::fill(&mut noise);
-    client.send(&noise).unwrap();
+    client.send(&noise(3 << 20)).unwrap();
     eventually("it is being written", || files() == 1);
     drop(client);
     eventually("it is deleted", || files() == 0);

@@ -81,6 +81,14 @@ impl Cache {
         }
     }
 
+    /// A value is also held in its stored form, and again on its way to the store.
+    pub(crate) async fn read_body(
+        &self,
+        upload: &mut Upload,
+    ) -> writeonce_requests::Result<writeonce_core::Bytes> {
+        upload.rest_to_copy(self.config.body_limit(), 2).await
+    }
+
     pub(crate) fn metrics(&self) -> Option<&Metrics> {
         self.config.metrics.as_ref()
     }

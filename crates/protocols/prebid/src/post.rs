@@ -27,7 +27,9 @@ pub(crate) async fn post(
     } else if cache.config.writes_need_api_key {
         return Err(Refusal::without_api_key());
     }
-    let body = (upload.rest(cache.config.body_limit()).await)
+    let body = cache
+        .read_body(&mut upload)
+        .await
         .map_err(|error| Refusal::of(&error, format!("POST /cache: {error}")))?;
     let batch = ValidBatch::read(cache, &body, caller)?;
     // The connection can reuse its read buffer once nothing points into it.

@@ -66,7 +66,9 @@ async fn read(cache: &Cache, query: &str) -> Result<Response, Refusal> {
 }
 
 async fn write(cache: &Cache, mut upload: Upload) -> Result<Response, Refusal> {
-    let body = (upload.rest(cache.config.body_limit()).await)
+    let body = cache
+        .read_body(&mut upload)
+        .await
         .map_err(|error| Refusal::of(&error, error.to_string()))?;
     let given = module_entry::parse(&body).map_err(Refusal::bad_request)?;
     let store = store_of(cache, &given.application)?;

@@ -8,7 +8,7 @@ use http_body::Body;
 use http_body_util::BodyExt;
 use http_body_util::combinators::UnsyncBoxBody;
 use writeonce_core::BoxError;
-use writeonce_requests::memory::{RequestMemory, Reservation, SMALL_UPLOAD_BYTES};
+use writeonce_requests::memory::{RequestMemory, Reservation, SMALL_BYTES, SMALL_UPLOAD_BYTES};
 use writeonce_requests::{Error, Result, Source};
 
 use super::Response;
@@ -121,6 +121,18 @@ impl Upload {
             None => self.up_to(limit, false).await?,
         };
         if self.next().await?.is_some() { Err(too_large()) } else { Ok(bytes) }
+    }
+
+    /// [`rest`](Self::rest) for a caller that goes on to make so many more `copies` of the body.
+    ///
+    /// # Errors
+    /// The same.
+    pub async fn rest_to_copy(&mut self, limit: usize, copies: u64) -> Result<Bytes> {
+        let body = self.rest(limit).await?;
+        if let Some(memory) = self.memory.as_ref().filter(|_| body.len() as u64 > SMALL_BYTES) {
+            self.reservation.merge(Box::pin(memory.reserve(copies * body.len() as u64)).await?);
+        }
+        Ok(body)
     }
 
     /// Reads and discards the rest, so that a client which writes its whole body before it reads

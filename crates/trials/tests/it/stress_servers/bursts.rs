@@ -113,8 +113,9 @@ mod real_redis {
             let redis = Redis::start();
             redis.ok(&["CONFIG", "SET", "maxmemory", "100mb", "maxmemory-policy", "allkeys-lru"]);
             let url = redis.url();
-            let arguments =
-                &["--compression.type=none".into()][..usize::from(kind == Kind::Prebid)];
+            let plain =
+                if kind == Kind::Prebid { "--compression.type=none" } else { "--no-compression" };
+            let arguments = &[plain.into()];
             let server = Launch { arguments, backend: Some(&url), ..Launch::default() }.start(kind);
             for key in 0..10 {
                 assert_eq!(burst(&server, &[kind.raw_store(key, 4 * MIB)]), 1);
